@@ -1,0 +1,123 @@
+"""`estimate`: the one way into every method."""
+
+import math
+import threading
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from gpusplit.engine.build import build_problem
+from gpusplit.engine.cuts import carries
+from gpusplit.engine.problem import Problem
+from gpusplit.engine.reductions import reduce
+from gpusplit.engine.run import OutOfTime, Progress, Run
+from gpusplit.engine.selection import GPU_BACKENDS, choose_backend
+from gpusplit.engine.stopping import nothing_known
+from gpusplit.engine.summary import certified
+from gpusplit.methods import Method, load_method
+from gpusplit.model.laws import Law
+from gpusplit.model.question import Question
+from gpusplit.model.result import Result
+from gpusplit.model.settings import Settings
+from gpusplit.posing import pose, split_options
+
+
+def estimate(
+    network: object,
+    source: object = None,
+    sink: object = None,
+    demand: float | None = None,
+    *,
+    progress: Callable[[Progress], None] | None = None,
+    stop: threading.Event | None = None,
+    **options: Any,
+) -> Result:
+    """The probability that `network` cannot carry `demand` from `source` to `sink`, with its error bar.
+
+    `network` is a `Network`, a file, a built-in example's name, a networkx graph or a data frame. Without a demand
+    the question is whether the two nodes are connected. `options` are the command line's flags, such as
+    `rel_error=0.001`, `method="splitting"` or `terminals=["a", "b", "c"]`. `progress` is called now and then, and
+    setting `stop` ends the run with the estimate so far.
+
+    Raises `InputError` for bad input, and `BackendError` for a back end that cannot run.
+    """
+    request, settings = split_options({"source": source, "sink": sink, "demand": demand, **options})
+    return solve(pose(network, request), settings, progress, stop)
+
+
+def solve(
+    question: Question,
+    settings: Settings,
+    progress: Callable[[Progress], None] | None = None,
+    stop: threading.Event | None = None,
+) -> Result:
+    method = load_method(settings.method)
+    if settings.backend in GPU_BACKENDS:
+        choose_backend(settings.backend)  # what was asked for must work, even if the method turns out not to need it
+    run = Run(settings, progress, stop)
+    result = _allow_for_approximate_laws(_answer(question, method, run), question, run)
+    if settings.backend not in ("auto", run.backend):
+        run.note(f"back end {settings.backend} was not used: this answer was computed on the CPU")
+    return replace(
+        result,
+        method=result.method or settings.method,
+        backend=run.backend,
+        seed=run.seed,
+        seconds=run.seconds,
+        warnings=(*question.warnings, *result.warnings),
+        notes=tuple(run.notes),
+    )
+
+
+def _answer(question: Question, method: Method, run: Run) -> Result:
+    def certainly(unreliability: float, reason: str) -> Result:
+        run.note(reason)
+        return replace(certified(unreliability, 0.0, 1 - unreliability, run.settings.confidence), method="exact")
+
+    if not any(goal.demand for goal in (*question.pairs, *question.demands)) and not question.terminals:
+        return certainly(0.0, "nothing is demanded")
+    problem = build_problem(question)
+    try:
+        if not carries(problem, problem.highest):
+            result = certainly(1.0, "the demand is not met even with everything up")
+        elif carries(problem, problem.lowest):
+            result = certainly(0.0, "the demand is met even with everything at its lowest capacity")
+        else:
+            result = method(_reduced(problem, run), run)
+    except OutOfTime:
+        result = nothing_known(run)
+    return replace(result, warnings=(*problem.warnings, *result.warnings))
+
+
+def _reduced(problem: Problem, run: Run) -> Problem:
+    # `paths` takes linear time anyway, and must show a cycle in the user's own nodes.
+    if not run.settings.reduce or run.settings.method == "paths":
+        return problem
+    smaller = reduce(problem)
+    if smaller.edges == problem.edges:
+        return problem
+    run.note(f"exact reductions left {smaller.edges:,} of {problem.edges:,} edges")
+    return smaller
+
+
+def _allow_for_approximate_laws(result: Result, question: Question, run: Run) -> Result:
+    """Widen the interval by the most that laws standing in for scipy.stats distributions can have moved the answer.
+
+    Failure is monotone in each capacity, so scaling one distribution function by a factor scales the unreliability
+    by no more than that factor.
+    """
+    items = (*question.network.links, *question.supplies, *question.nodes)
+    laws = [item.law for item in items if isinstance(item.law, Law) and item.law.approximate]
+    if not laws:
+        return result
+    relative = math.expm1(min(700.0, -sum(math.log1p(-law.relative_error) for law in laws)))
+    absolute = sum(law.absolute_error for law in laws) * (1 + relative)
+    down, up = result.ci[0] * relative / (1 + relative) + absolute, result.ci[1] * relative + absolute
+    message = f"approximating {len(laws)} scipy.stats laws moves the unreliability by at most {up:.2g}"
+    run.note(message + "; the interval includes that")
+    warnings = result.warnings
+    if up > 2 * run.settings.rel_error * min(result.unreliability, result.reliability):
+        warnings += (message + "; a smaller `tolerance` or `tail` in law_from_scipy narrows it",)
+    ci = (max(0.0, result.ci[0] - down), min(1.0, result.ci[1] + up))
+    reliability_ci = (max(0.0, result.reliability_ci[0] - up), min(1.0, result.reliability_ci[1] + down))
+    return replace(result, ci=ci, reliability_ci=reliability_ci, bounds=None, warnings=warnings)

@@ -1,0 +1,53 @@
+"""`gpusplit COMMAND ...`. Each command's module has `add_arguments(parser)` and `run(arguments) -> int`."""
+
+import argparse
+import io
+import logging
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from gpusplit.model.errors import BackendError, InputError
+from gpusplit.model.version import __version__
+
+COMMANDS = {
+    "estimate": "estimate a network's unreliability",
+    "sweep": "estimate over a grid of parameters, into a CSV file that resumes",
+    "explain": "show the cuts and links behind the failures, and the shortfall",
+    "firm": "find the largest demand carried at a target unreliability",
+    "plot": "draw the curves of a sweep",
+    "report": "write one self-contained HTML page",
+    "inspect": "show what was understood of a network file",
+    "doctor": "check the back ends, and show versions and throughput",
+}
+BAD_INPUT, NO_BACKEND, INTERRUPTED = 2, 3, 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    parser = argparse.ArgumentParser(
+        prog="gpusplit", description="How likely is it that a network with failing links cannot carry its demand?"
+    )
+    parser.add_argument("--version", action="version", version=f"gpusplit {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary.capitalize() + ".", allow_abbrev=False)
+        if words[:1] == [name]:
+            import_module(f"gpusplit.cli.{name}").add_arguments(command)
+    arguments = parser.parse_args(words)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a node's name must not crash a legacy console
+    log, handler = logging.getLogger("gpusplit"), logging.StreamHandler()
+    handler.setFormatter(logging.Formatter("gpusplit: %(message)s"))
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        return import_module(f"gpusplit.cli.{arguments.command}").run(arguments)
+    except (InputError, BackendError) as error:
+        print(f"gpusplit: error: {error}", file=sys.stderr)
+        return BAD_INPUT if isinstance(error, InputError) else NO_BACKEND
+    except KeyboardInterrupt:
+        print("gpusplit: interrupted", file=sys.stderr)
+        return INTERRUPTED
+    finally:
+        log.removeHandler(handler)

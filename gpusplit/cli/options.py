@@ -1,0 +1,76 @@
+"""The flags that several commands share, and their translation into the Python API's keywords."""
+
+import argparse
+from dataclasses import fields
+from typing import Any
+
+from gpusplit.model.settings import BACKENDS, CLOCKS, FLOWS, METHODS, Settings
+
+_COLUMN_FLAGS = ("columns", "supply_columns", "demand_columns")
+
+
+def _assignment(text: str) -> tuple[str, str]:
+    key, equals, name = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"expected K=NAME, such as capacity=Rating, not {text!r}")
+    return key.strip(), name
+
+
+def add_question(parser: argparse.ArgumentParser) -> None:
+    """NETWORK, how to read it, and what to ask of it."""
+    parser.add_argument("network", metavar="NETWORK", help="a file, or a built-in example such as dodecahedron")
+    add = parser.add_argument_group("the question").add_argument
+    add("--source", metavar="S", help="a node's id or unique label")
+    add("--sink", metavar="T")
+    add("--demand", type=float, metavar="D", help="without it: are the source and the sink connected?")
+    add("--terminal", dest="terminals", action="append", metavar="NODE", help="repeated: are these connected?")
+    add("--all-terminal", action="store_true", default=None, help="are all nodes connected?")
+    add("--pair", dest="pairs", action="append", nargs=3, metavar=("S", "T", "D"), help="repeated: each on its own")
+    add("--supplies", metavar="FILE", help="a node and a law a row")
+    add("--demands", metavar="FILE", help="a node and a demand a row; all must be met")
+    add = parser.add_argument_group("the network").add_argument
+    add("--directed", action="store_true", default=None, help="links carry flow from source to target only")
+    add("--nodes", metavar="FILE", help="nodes that fail or limit their throughput")
+    add("--risk-groups", metavar="FILE", help="causes that take several links down")
+    add("--capacity", type=float, metavar="X", help="for links whose file gives none")
+    add("--failure-probability", type=float, metavar="P", help="for links whose file gives none")
+    add("--supply-failure-probability", type=float, metavar="P", help="for supplies whose file gives none")
+    add("--failure-scale", type=float, metavar="X", help="multiplies the probability of every down or derated state")
+    for name, table in zip(_COLUMN_FLAGS, ("the network", "--supplies", "--demands"), strict=True):
+        flag = "--" + name.removesuffix("s").replace("_", "-")
+        add(flag, dest=name, action="append", type=_assignment, metavar="K=NAME", help=f"the column of {table} for K")
+
+
+def add_settings(parser: argparse.ArgumentParser) -> None:
+    """How to estimate."""
+    add = parser.add_argument_group("accuracy").add_argument
+    add("--rel-error", type=float, metavar="E", help="stop at this standard error over the estimate (0.01)")
+    add("--time-limit", type=float, metavar="SECONDS", help="stop after this long (60, or none with --replications)")
+    add("--confidence", type=float, metavar="C", help="of the interval (0.95)")
+    add("--seed", type=int, metavar="N", help="for a run that can be repeated (random)")
+    add = parser.add_argument_group("the method").add_argument
+    add("--method", choices=METHODS, metavar="METHOD", help=", ".join(METHODS))
+    add("--backend", choices=BACKENDS, help="auto takes a working GPU, else cpu")
+    add("--threads", type=int, metavar="N", help="on the CPU (all cores)")
+    add("--memory", type=int, metavar="MIB", help="for trajectories or boxes on the host (512)")
+    add("--effort", type=int, metavar="F", help="trajectories a level, or samples a replication")
+    add("--replications", type=int, metavar="K", help="run exactly this many")
+    add("--levels", type=int, metavar="Q", help="use this many, evenly spaced")
+    add("--decompositions", type=int, metavar="M", help="for stratified and recursive")
+    add("--clock", choices=CLOCKS, help="how links are repaired (gradual)")
+    add("--flow", choices=FLOWS, help="how a trajectory resumes its flow (augmenting)")
+    add("--no-guide", dest="guide", action="store_false", default=None, help="split without the guide")
+    add("--no-reduce", dest="reduce", action="store_false", default=None, help="skip the exact reductions")
+
+
+def add_json(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print one JSON object, and nothing else")
+
+
+def keywords(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The shared flags that were given, as keyword arguments for the Python API."""
+    from gpusplit.posing import Request
+
+    names = [field.name for kind in (Request, Settings) for field in fields(kind)]
+    given = {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
+    return {name: dict(value) if name in _COLUMN_FLAGS else value for name, value in given.items()}

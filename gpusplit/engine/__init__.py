@@ -1,0 +1,1 @@
+"""Integer tables, the level loop, resampling and stopping."""

@@ -1,0 +1,1 @@
+"""Where trajectories run: thin launchers behind one small protocol."""

@@ -1,0 +1,100 @@
+"""Levels and effort, chosen in a pilot whose draws are not reused."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusplit.engine.backends.protocol import Backend
+from gpusplit.engine.clocks import Clock
+from gpusplit.engine.levels import MIB, Simulator
+from gpusplit.engine.problem import Problem
+from gpusplit.engine.run import Run
+from gpusplit.engine.tables import make_tables, root_state
+
+PILOT_EFFORT = 256
+FIRST_PILOT_LEVELS = 12
+MOST_LEVELS = 4000
+# A level's loss is minus the logarithm of the probability of surviving it. The first level's trajectories
+# start from no flow and so cost the most, which a smaller loss makes up for.
+LOSS_PER_LEVEL = 1.2
+FIRST_LOSS = 0.8
+STEEPEST_LOSS = 3.0
+# Once most of the answer has been finished exactly, effort falls with this power of what is left.
+EFFORT_POWER = 0.75
+LEAST_EFFORT_SHARE = 1 / 16
+LEAST_EFFORT = 32
+BASE_EFFORT = 512
+EFFORT_PER_LEVEL = 32
+# A fixed figure, not the machine's: the plan must be the same everywhere.
+REPLICATION_BYTES = 240 * MIB
+
+
+class Plan(NamedTuple):
+    thresholds: np.ndarray  # float64 [levels], ascending to 1
+    efforts: tuple[int, ...]
+
+
+class Pilot(NamedTuple):
+    """What one replication on an even grid of times saw."""
+
+    times: np.ndarray  # float64 [levels + 1], from 0 to 1
+    loss: np.ndarray  # up to each time
+    unfinished: np.ndarray  # the share of the answer that was not yet known exactly
+    estimate: float
+
+
+def _even(levels: int) -> np.ndarray:
+    return np.arange(1, levels + 1) / levels
+
+
+class Splitter:
+    """Plans and sets up splitting for one problem. With `finish` off, every failure runs on to a full state."""
+
+    def __init__(self, problem: Problem, run: Run, backend: Backend, *, guide: bool, finish: bool = True) -> None:
+        self.problem, self.backend, self._run = problem, backend, run
+        self._guide, self._finish = guide, finish
+        self.clock = Clock(problem, run.settings.clock)
+        fitting = REPLICATION_BYTES // (2 * root_state(problem, self.clock.ladder).nbytes)
+        self._most_effort = max(LEAST_EFFORT, fitting)
+
+    def simulator(self, plan: Plan, stream: str) -> Simulator:
+        flow = self._run.settings.flow
+        tables = make_tables(self.problem, self.clock, plan.thresholds, flow, self._guide, self._finish)
+        return Simulator(self.backend, tables, plan.efforts, self._run, stream)
+
+    def plan(self, first_loss: float = FIRST_LOSS, spacing: float = LOSS_PER_LEVEL, base: int = BASE_EFFORT) -> Plan:
+        """Keeps to `--levels` and `--effort` where they are given."""
+        settings = self._run.settings
+        if settings.levels:
+            thresholds, shares = _even(settings.levels), np.ones(settings.levels)
+        else:
+            times, loss, unfinished, _ = self.pilot
+            count = min(MOST_LEVELS, max(1, round(1 + (loss[-1] - first_loss) / spacing)))
+            thresholds = np.interp(np.linspace(first_loss, loss[-1], count), loss, times)
+            thresholds[-1] = 1.0
+            left = np.interp([0.0, *thresholds[:-1]], times, unfinished)
+            shares = np.maximum(left**EFFORT_POWER, LEAST_EFFORT_SHARE)
+        # Replications grow skewed unless the effort grows with the depth.
+        most = min(self._most_effort, base * max(1, EFFORT_PER_LEVEL * float(shares.sum()) / BASE_EFFORT))
+        efforts = (settings.effort or max(LEAST_EFFORT, round(most * share)) for share in shares.tolist())
+        return Plan(thresholds, tuple(efforts))
+
+    def survival(self, plan: Plan) -> np.ndarray:
+        """The pilot's forecast of the probability of surviving each level."""
+        return np.exp(-np.diff(np.interp([0.0, *plan.thresholds], self.pilot.times, self.pilot.loss)))
+
+    @cached_property
+    def pilot(self) -> Pilot:
+        levels, effort = FIRST_PILOT_LEVELS, min(PILOT_EFFORT, self._most_effort)
+        while True:
+            trace = self.simulator(Plan(_even(levels), (effort,) * levels), f"pilot {levels}").trace(0, 1)
+            estimate = float(trace.estimates[0])
+            _, finished, kept, escape = (table[:, 0] for table in trace)
+            unfinished = np.clip(1 - np.cumsum(finished) / (estimate or 1), 0, 1)
+            losses = -np.log(np.maximum(kept[1:] * escape[:-1], 1e-300))
+            # A steep level says little of what happens inside it: while it still matters, look closer.
+            if levels == MOST_LEVELS or not (losses[unfinished[:-1] > 0.05] > STEEPEST_LOSS).any():
+                loss = np.cumsum([0.0, *np.clip(losses, 1e-9, STEEPEST_LOSS)])
+                return Pilot(np.array([0.0, *_even(levels)]), loss, unfinished, estimate)
+            levels = min(MOST_LEVELS, 3 * levels)

@@ -1,0 +1,125 @@
+"""From independent replications, or from certified bounds, to a result with an honest error bar."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from gpusplit.model.result import Result
+
+FEWEST_REPLICATIONS = 40
+# Cochran's rule: the mean is near enough normal once there are this many replications per squared skewness.
+REPLICATIONS_PER_SKEW = 28
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """What a method's replications estimate. Their mean plus `offset` is unbiased for the unreliability."""
+
+    samples: int = 1
+    """Independent samples behind one replication."""
+    offset: float = 0.0
+    """Probability already known to fail."""
+    span: float = 1.0
+    """Probability still undecided: no replication's expectation is above it."""
+    working: float = 0.0
+    """Probability already known to work."""
+    of_reliability: bool = False
+    """The replications estimate the reliability; `offset` and `working` then swap their meanings too."""
+    hit_or_miss: bool = False
+    """Every sample is 0 or `span`, so that exact binomial limits apply."""
+    bounded: bool = True
+    """A sample is positive at least as often as a crude one, so that all zeros give an upper limit."""
+    doubt: Callable[[int], float] | None = None
+    """After this many replications: a standard error for what they cannot have seen. It falls as 1 / count."""
+
+
+class Summary(NamedTuple):
+    result: Result
+    count: int
+    trusted_from: int
+    """Replications needed before the mean is near enough normal."""
+    doubt_share: float
+    """Of the variance."""
+
+    def replications_for(self, goal: float) -> int:
+        """A forecast of how many reach the relative error `goal` with a trustworthy error bar."""
+        excess = min(self.result.rel_error / goal, 1e6) ** 2
+        slow, fast = excess * (1 - self.doubt_share), excess * self.doubt_share
+        return max(self.trusted_from, math.ceil(self.count * (slow / 2 + math.sqrt(slow**2 / 4 + fast))))
+
+
+def normal_quantile(confidence: float) -> float:
+    return float(special.ndtri(0.5 + confidence / 2))
+
+
+def moments(values: np.ndarray) -> tuple[float, float, float]:
+    """Mean, its standard error, and the values' skewness; safe for values near 1e-300."""
+    scale = float(np.abs(values).max(initial=0.0))
+    if scale == 0 or len(values) < 2:
+        return float(values.sum()), 0.0, 0.0
+    scaled = values / scale
+    mean = float(scaled.mean())
+    deviations = scaled - mean
+    variance = float((deviations**2).mean())
+    skewness = float((deviations**3).mean()) / variance**1.5 if variance > 1e-24 else 0.0
+    return mean * scale, math.sqrt(variance / (len(values) - 1)) * scale, skewness
+
+
+def summarise(values: np.ndarray, sampling: Sampling, confidence: float) -> Summary:
+    """The estimate and its interval. Whether it has converged is for the caller to say."""
+    count, span = len(values), sampling.span
+    samples = count * sampling.samples
+    mean, error, skewness = moments(values)
+    mean = min(mean, span)
+    rest = span - mean if span - mean > 1e-14 * span else 0.0
+    tail, doubt_share = (1 - confidence) / 2, 0.0
+    if sampling.hit_or_miss and count:
+        hits, skewness = round(mean / span * samples), 0.0
+        error = math.sqrt(mean / samples) * math.sqrt(rest)
+        low = span * float(special.betaincinv(hits, samples - hits + 1, tail)) if hits else 0.0
+        high = span * float(special.betaincinv(hits + 1, samples - hits, 1 - tail)) if hits < samples else span
+    elif count < 2 or (not sampling.bounded and mean == 0):
+        low, high, error = 0.0, span, span / 2
+    elif mean == 0 or rest == 0:
+        unseen = -span * math.expm1(math.log(tail) / samples)
+        low, high = (0.0, unseen) if mean == 0 else (span - unseen, span)
+    else:
+        # An outcome that none of the samples met may still be worth about one sample.
+        doubt = max(mean / samples, sampling.doubt(count) if sampling.doubt else 0.0)
+        error = math.hypot(error, doubt)
+        doubt_share = (doubt / error) ** 2 if error else 0.0
+        skewness *= (1 - doubt_share) ** 1.5
+        quantile = float(special.stdtrit(count - 1, 1 - tail))
+        # The Cornish-Fisher term for a studentised mean; it only ever widens the skewed side.
+        shift = skewness * (2 * quantile**2 + 1) / (6 * math.sqrt(count))
+        low = max(0.0, mean - (quantile - min(shift, 0.0)) * error)
+        high = min(span, mean + (quantile + max(shift, 0.0)) * error)
+    if mean == 0 or rest == 0:
+        error = (high - low) / normal_quantile(confidence)
+    known, other = sampling.offset, sampling.working
+    sides = [
+        (min(1.0, known + mean), (min(1.0, known + low), min(1.0, known + high))),
+        (min(1.0, other + rest), (min(1.0, other + (span - high)), min(1.0, other + (span - low)))),
+    ]
+    (unreliability, ci), (reliability, reliability_ci) = sides[::-1] if sampling.of_reliability else sides
+    smaller = min(unreliability, reliability)
+    rel_error = error / smaller if smaller > 0 else math.inf
+    result = Result(unreliability, reliability, error, rel_error, ci, reliability_ci, confidence)
+    trusted_from = max(FEWEST_REPLICATIONS, math.ceil(REPLICATIONS_PER_SKEW * skewness**2))
+    return Summary(result, count, trusted_from, doubt_share)
+
+
+def certified(failed: float, undecided: float, working: float, confidence: float, rounding: float = 0.0) -> Result:
+    """The midpoint of certified bounds. Its `std_error` is half their gap, which the true error cannot exceed."""
+    half = undecided / 2
+    bounds = (failed * (1 - rounding), min(1.0, (failed + undecided) * (1 + rounding)))
+    reliability_ci = (working * (1 - rounding), min(1.0, (working + undecided) * (1 + rounding)))
+    smaller = min(failed, working) + half
+    rel_error = half / smaller if half else 0.0
+    return Result(
+        min(1.0, failed + half), min(1.0, working + half), half, rel_error, bounds, reliability_ci, confidence, bounds
+    )

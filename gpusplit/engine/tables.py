@@ -1,0 +1,87 @@
+"""Everything constant that a back end needs to advance trajectories."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusplit.engine.clocks import Clock, Ladder
+from gpusplit.engine.device.small import make_masks
+from gpusplit.engine.problem import Graph, Problem
+from gpusplit.model.settings import FLOWS
+
+AUGMENTING, PUSH_RELABEL, RESTART = range(len(FLOWS))
+
+
+class Rules(NamedTuple):
+    """Switches for the kernels."""
+
+    flow: int
+    guide: int
+    finish: int
+    """Let a trajectory end early when its chance of failing is known exactly."""
+    spanning: int
+
+
+@dataclass(frozen=True, eq=False)
+class Tables:
+    """Step 0 takes no time and only searches the root state. Step k ends at threshold k.
+
+    A trajectory's state is one column of words: two residuals an edge; a code a component (twice its band, plus 1
+    if it is lethal); the demand still missing; and the commodity in hand, all earlier ones being served.
+    """
+
+    graph: Graph
+    ladder: Ladder
+    demands: np.ndarray  # int64 [commodities]
+    rules: Rules
+    masks: np.ndarray  # uint64, as device/small.py lays it out; empty unless the network is small
+    steps: np.ndarray  # float64 [levels + 2, bands]; the first and the last take no time
+    remainders: np.ndarray  # float64 [levels + 1, bands]: from the end of each step to time 1
+    root: np.ndarray  # word [rows]
+
+    @property
+    def constants(self) -> tuple[Graph, Ladder, np.ndarray, Rules, np.ndarray, np.ndarray, np.ndarray]:
+        """The leading arguments of `advance_trajectory`."""
+        return self.graph, self.ladder, self.demands, self.rules, self.masks, self.steps, self.remainders
+
+    @property
+    def scratch(self) -> list[tuple[int, type]]:
+        """Rows and type of the scratch that a trajectory needs while it advances.
+
+        `work` holds a mark a node, a queue of nodes, and the components that move. `wide` holds push-relabel's
+        excess at each node, or a mask for each layer of a search. `draws` holds a random number a component.
+        """
+        nodes, components = len(self.graph.first) - 1, len(self.ladder.start)
+        wide = nodes if self.rules.flow == PUSH_RELABEL or len(self.masks) else 1
+        return [(2 * nodes + 1 + components + 1, np.uint32), (wide, np.int64), (components, np.float64)]
+
+    def capacities(self, states: np.ndarray) -> np.ndarray:
+        """int64 [trajectories, components], from states [trajectories, rows]."""
+        edges = self.graph.first_edge[:-1].astype(np.int64)
+        both_ways = states[:, 2 * edges].astype(np.int64) + states[:, 2 * edges + 1]
+        return both_ways >> self.graph.two_way[edges].astype(np.int64)
+
+
+def root_state(problem: Problem, ladder: Ladder) -> np.ndarray:
+    """Every component in its lowest band, and no flow, in the narrowest word that cannot overflow."""
+    largest = 2 * max(int(problem.demands.max()), int(ladder.count.max()), len(problem.demands))
+    word = next(kind for kind in (np.int16, np.int32, np.int64) if largest <= np.iinfo(kind).max)
+    lowest = problem.lowest[problem.component]
+    residuals = np.column_stack([lowest, lowest * problem.two_way]).ravel()
+    return np.concatenate([residuals, np.zeros(problem.components, np.int64), [problem.demands[0], 0]]).astype(word)
+
+
+def make_tables(problem: Problem, clock: Clock, thresholds: np.ndarray, flow: str, guide: bool, finish: bool) -> Tables:
+    """`thresholds` ascend to 1."""
+    ends = np.concatenate([[0.0], thresholds])
+    return Tables(
+        problem.graph,
+        clock.ladder,
+        problem.demands,
+        Rules(FLOWS.index(flow), int(guide), int(guide and finish), int(problem.spanning)),
+        make_masks(problem) if flow == "augmenting" else np.zeros(0, np.uint64),
+        clock.tables(np.concatenate([[0.0], ends]), np.concatenate([ends, [1.0]])),
+        clock.tables(ends, np.ones_like(ends)),
+        root_state(problem, clock.ladder),
+    )

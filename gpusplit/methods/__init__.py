@@ -1,0 +1,17 @@
+"""The estimators, one a file. Each has `estimate(problem, run) -> Result`.
+
+A method may assume that the problem can both fail and work. It raises `UnsupportedError` for what it cannot answer.
+"""
+
+from collections.abc import Callable
+from importlib import import_module
+
+from gpusplit.engine.problem import Problem
+from gpusplit.engine.run import Run
+from gpusplit.model.result import Result
+
+Method = Callable[[Problem, Run], Result]
+
+
+def load_method(name: str) -> Method:
+    return import_module(f"gpusplit.methods.{name.replace('-', '_')}").estimate

@@ -1,0 +1,20 @@
+"""Plain Monte Carlo, on the splitting kernels: one level, and no guide."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gpusplit.engine.planning import Plan
+from gpusplit.engine.problem import Problem
+from gpusplit.engine.run import Run
+from gpusplit.engine.stopping import block_size, sample_until
+from gpusplit.engine.summary import Sampling
+from gpusplit.methods.splitting import make_splitter
+from gpusplit.model.result import Result
+
+
+def estimate(problem: Problem, run: Run) -> Result:
+    effort = block_size(run, problem.edges, 1024)
+    simulator = make_splitter(problem, run, guide=False).simulator(Plan(np.ones(1), (effort,)), "crude")
+    result = sample_until(simulator.estimates, run, Sampling(effort, hit_or_miss=True), simulator.pace)
+    return replace(result, details={**result.details, "effort": effort})

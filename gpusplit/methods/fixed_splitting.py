@@ -1,0 +1,36 @@
+"""Fixed splitting: every survivor has the same number of children, so that the population is free to drift."""
+
+import math
+
+import numpy as np
+
+from gpusplit.engine.planning import Plan
+from gpusplit.engine.problem import Problem
+from gpusplit.engine.run import Run
+from gpusplit.engine.stopping import sample_until
+from gpusplit.engine.summary import Sampling
+from gpusplit.methods.splitting import make_splitter, with_plan
+from gpusplit.model.result import Result
+
+FACTOR = 3
+# A population that would pass this many times the first is resampled down to it, which keeps the estimate unbiased.
+GUARD = 8
+
+
+def estimate(problem: Problem, run: Run) -> Result:
+    splitter = make_splitter(problem, run, guide=False)
+    plan = splitter.plan(math.log(FACTOR), math.log(FACTOR))
+    # Whole factors whose running product keeps up with the pilot's losses.
+    factors, owed = [1], 1.0
+    for survival in splitter.survival(plan)[:-1].tolist():
+        owed /= survival
+        factors.append(max(1, round(owed)))
+        owed /= factors[-1]
+    first = plan.efforts[0]
+    guarded = Plan(plan.thresholds, (first, *[GUARD * first] * (len(factors) - 1)))
+    simulator = splitter.simulator(guarded, "fixed-splitting")
+
+    def draw(start: int, count: int) -> np.ndarray:
+        return np.array([simulator.branching_estimate(each, factors) for each in range(start, start + count)])
+
+    return with_plan(sample_until(draw, run, Sampling(first), simulator.pace._replace(grows=True)), splitter, plan)

@@ -1,0 +1,1 @@
+"""Plain frozen data: laws, networks, questions, settings and results."""

@@ -1,0 +1,128 @@
+"""A network as its file describes it."""
+
+import contextlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from decimal import Decimal, InvalidOperation
+from functools import cached_property
+from typing import NamedTuple
+
+from gpusplit.model.errors import InputError, suggest
+from gpusplit.model.laws import Law, PartialLaw
+
+
+class Link(NamedTuple):
+    source: str
+    target: str
+    law: Law | PartialLaw
+    name: str = ""
+    line: int = 0
+    """Where its file has it; 0 if unknown."""
+    directed: bool | None = None
+    """Overrides the network's direction, for mixed graphs."""
+
+
+class NodeLaw(NamedTuple):
+    """A supply at a node, or the throughput of a node."""
+
+    node: str
+    law: Law | PartialLaw
+    name: str = ""
+    place: str = ""
+    """File and line, for messages."""
+
+
+class Load(NamedTuple):
+    node: str
+    demand: float
+
+
+class RiskGroup(NamedTuple):
+    """One cause that takes all of `links` (indices into the network's) down together."""
+
+    name: str
+    probability: float
+    links: tuple[int, ...]
+
+
+@dataclass(frozen=True, repr=False)
+class Network:
+    """Nodes and links. Parallel links stay apart."""
+
+    nodes: tuple[str, ...]
+    links: tuple[Link, ...]
+    directed: bool = False
+    labels: Mapping[str, str] = field(default_factory=dict)
+    positions: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    """x and y, or longitude and latitude."""
+    zones: frozenset[str] = frozenset()
+    """Nodes that carry no through traffic."""
+    source: str | None = None
+    sink: str | None = None
+    demand: float | None = None
+    supplies: tuple[NodeLaw, ...] = ()
+    demands: tuple[Load, ...] = ()
+    """With the four before it: the question that the file itself poses, used when the caller poses none."""
+    origin: str = "the network"
+    format: str = ""
+    columns: Mapping[str, str] = field(default_factory=dict)
+    """Which column or attribute held each quantity."""
+    notes: tuple[str, ...] = ()
+    """What the reader dropped or assumed."""
+
+    def __repr__(self) -> str:
+        kind = "directed" if self.directed else "undirected"
+        return f"<Network {self.origin}: {len(self.nodes):,} nodes, {len(self.links):,} {kind} links>"
+
+    @cached_property
+    def index(self) -> dict[str, int]:
+        return {node: position for position, node in enumerate(self.nodes)}
+
+    @cached_property
+    def _labelled(self) -> dict[str, list[str]]:
+        nodes: dict[str, list[str]] = {}
+        for node, label in self.labels.items():
+            nodes.setdefault(label, []).append(node)
+        return nodes
+
+    def find_node(self, name: object) -> str:
+        """The node with this id, or else with this unique label."""
+        text = str(name)
+        for spelling in (text, text.strip(), _as_integer(text)):
+            if spelling in self.index:
+                return spelling
+        matches = self._labelled.get(text.strip(), [])
+        if len(matches) > 1:
+            raise InputError(f"{self.origin}: the label {text!r} names nodes {', '.join(matches[:8])}; use an id")
+        if not matches:
+            raise InputError(f"{self.origin}: unknown node {text!r}{suggest(text, [*self.nodes, *self._labelled])}")
+        return matches[0]
+
+    def node_name(self, node: str) -> str:
+        """A node as people know it: by its label, where that is unique."""
+        label = self.labels.get(node, "")
+        return label if label and len(self._labelled[label]) == 1 else node
+
+    def is_directed(self, link: Link) -> bool:
+        return self.directed if link.directed is None else link.directed
+
+    @cached_property
+    def link_names(self) -> tuple[str, ...]:
+        """A distinct name for every link: its own, or its ends, numbered where they repeat."""
+        seen: dict[str, int] = {}
+        names = []
+        for link in self.links:
+            joint = " -> " if self.is_directed(link) else " - "
+            name = link.name or self.node_name(link.source) + joint + self.node_name(link.target)
+            seen[name] = seen.get(name, 0) + 1
+            names.append(name if seen[name] == 1 else f"{name} #{seen[name]}")
+        return tuple(names)
+
+
+def _as_integer(text: str) -> str:
+    """'1.0' as '1': spreadsheets write whole numbers either way."""
+    with contextlib.suppress(InvalidOperation):
+        whole, point, _ = text.strip().partition(".")
+        if point and Decimal(text) == Decimal(whole):
+            return whole
+    return text

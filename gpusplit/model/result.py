@@ -1,0 +1,56 @@
+"""The answer, in the same form from every method."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from gpusplit.model.version import __version__
+
+
+@dataclass(frozen=True, repr=False)
+class Result:
+    """`unreliability` and `reliability` each keep their own full precision. The names are the JSON's."""
+
+    unreliability: float
+    reliability: float
+    std_error: float
+    rel_error: float
+    """The standard error over the smaller of the two probabilities; infinite while that one is unseen."""
+    ci: tuple[float, float]
+    reliability_ci: tuple[float, float]
+    confidence: float
+    bounds: tuple[float, float] | None = None
+    """Certified limits on the unreliability."""
+    converged: bool = True
+    warnings: tuple[str, ...] = ()
+    method: str = ""
+    backend: str = "cpu"
+    seed: int = 0
+    version: str = __version__
+    seconds: float = 0.0
+    """Wall time with pilots, without imports, file reading and compilation."""
+    notes: tuple[str, ...] = ()
+    """What was chosen automatically, and why."""
+    details: Mapping[str, Any] = field(default_factory=dict)
+    """The method's own counts, such as levels, effort and replications."""
+
+    def __repr__(self) -> str:
+        name = "reliability" if self.reliability < self.unreliability else "unreliability"
+        low, high = self.reliability_ci if name == "reliability" else self.ci
+        return (
+            f"Result({name}={getattr(self, name):.5g}, {self.confidence * 100:g}% interval=[{low:.5g}, {high:.5g}], "
+            f"rel_error={self.rel_error:.2g}, method={self.method!r}, converged={self.converged})"
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        return json_ready(asdict(self))
+
+
+def json_ready(value: Any) -> Any:
+    """`value` as strict JSON can hold it: tuples as lists, and None for what is infinite or undefined."""
+    if isinstance(value, Mapping):
+        return {key: json_ready(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [json_ready(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
