@@ -35,6 +35,23 @@ class Request:
     columns: Mapping[str, str] | None = None
     supply_columns: Mapping[str, str] | None = None
     demand_columns: Mapping[str, str] | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+
+    def reading(self) -> io.Reading:
+        """How to read the network."""
+        connectivity = bool(self.terminals or self.all_terminal) or (self.source is not None and self.demand is None)
+        return io.Reading(
+            self.directed, self.columns or {}, "--column", self.decimal, self.encoding, self.sheet, not connectivity
+        )
+
+    def side_reading(self, warnings: list[str], columns: Mapping[str, str] | None = None, flag: str = "") -> io.Reading:
+        return io.Reading(None, columns or {}, flag, self.decimal, self.encoding, warnings=warnings)
+
+    def already_read(self) -> "Request":
+        """For asking again of a network that this request has read."""
+        return replace(self, directed=None, columns=None)
 
 
 # A repeated flag is singular on the command line; Python takes that spelling too.
@@ -57,13 +74,15 @@ def split_options(options: Mapping[str, Any]) -> tuple[Request, Settings]:
 
 def pose(network: object, request: Request) -> Question:
     """Read whatever is still a file, resolve names, and fill in and scale the laws."""
-    read = io.read_network(network, directed=request.directed, columns=request.columns)
-    question = _goal(read, request)
+    read = io.load_network(network, request.reading())
+    warnings = list(read.warnings)
+    question = _goal(read, request, warnings)
+    reading = request.side_reading(warnings)
     if request.nodes is not None:
-        question = replace(question, nodes=io.read_node_laws(request.nodes, read))
+        question = replace(question, nodes=io.read_node_laws(request.nodes, read, reading))
     if request.risk_groups is not None:
-        question = replace(question, risk_groups=io.read_risk_groups(request.risk_groups, read))
-    return _with_complete_laws(question, request)
+        question = replace(question, risk_groups=io.read_risk_groups(request.risk_groups, read, reading))
+    return with_complete_laws(replace(question, warnings=tuple(warnings)), request)
 
 
 def _number(value: Any, flag: str) -> float:
@@ -82,7 +101,7 @@ def _pair(network: Network, source: object, sink: object, demand: object) -> Pai
     return pair
 
 
-def _goal(network: Network, request: Request) -> Question:
+def _goal(network: Network, request: Request, warnings: list[str]) -> Question:
     terminals, pairs = list(request.terminals or ()), list(request.pairs or ())
     asked = {
         "--source and --sink": request.source is not None or request.sink is not None,
@@ -106,7 +125,7 @@ def _goal(network: Network, request: Request) -> Question:
             raise InputError("each pair is a source, a sink and a demand")
         return Question(network, pairs=tuple(_pair(network, *pair) for pair in pairs))
     if kind == "--supplies and --demands":
-        return _adequacy(network, request)
+        return _adequacy(network, request, warnings)
     nodes = network.nodes if request.all_terminal else tuple(dict.fromkeys(map(network.find_node, terminals)))
     if len(nodes) < 2:
         raise InputError(f"{network.origin}: connectivity needs at least two different terminals")
@@ -125,13 +144,15 @@ def _source_to_sink(network: Network, request: Request) -> Question:
     return Question(network, pairs=(pair,), connectivity=demand is None)
 
 
-def _adequacy(network: Network, request: Request) -> Question:
+def _adequacy(network: Network, request: Request, warnings: list[str]) -> Question:
     supplies: tuple[NodeLaw, ...] = network.supplies
     demands: tuple[Load, ...] = network.demands
     if request.supplies is not None:
-        supplies = io.read_supplies(request.supplies, network, request.supply_columns)
+        reading = request.side_reading(warnings, request.supply_columns, "--supply-column")
+        supplies = io.read_supplies(request.supplies, network, reading)
     if request.demands is not None:
-        demands = io.read_demands(request.demands, network, request.demand_columns)
+        reading = request.side_reading(warnings, request.demand_columns, "--demand-column")
+        demands = io.read_demands(request.demands, network, reading)
     if not supplies or not demands:
         raise InputError(f"there are no {'demands' if supplies else 'supplies'}: give both --supplies and --demands")
     return Question(network, supplies=supplies, demands=demands)
@@ -152,7 +173,7 @@ def _completer(
     return complete
 
 
-def _with_complete_laws(question: Question, request: Request) -> Question:
+def with_complete_laws(question: Question, request: Request) -> Question:
     network, connectivity = question.network, question.connectivity
     capacity = None if request.capacity is None else check_capacity(_number(request.capacity, "--capacity"))
     probability, for_supplies = (
@@ -176,7 +197,12 @@ def _with_complete_laws(question: Question, request: Request) -> Question:
             line = f", line {link.line}" if link.line else ""
             raise InputError(f"{network.origin}{line}: link {network.link_names[index]!r}: {error}") from None
 
-    warnings = []
+    warnings = list(question.warnings)
+    open_laws = [item.law for item in (*network.links, *question.supplies) if isinstance(item.law, PartialLaw)]
+    if request.capacity is not None and all(law.capacity for law in open_laws):
+        warnings.append("--capacity has no effect: every link has a capacity of its own")
+    if probability is not None and all(law.outage for law in open_laws):
+        warnings.append("--failure-probability has no effect: every link has its own figure; see --failure-scale")
     unrated = sum(isinstance(supply.law, PartialLaw) and supply.law.outage is None for supply in question.supplies)
     if for_supplies is None and probability is not None and unrated:
         for_supplies = probability

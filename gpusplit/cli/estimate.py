@@ -35,7 +35,9 @@ def describe(result: Result) -> str:
     if result.std_error:
         interval = "certified" if result.bounds == result.ci else f"{result.confidence * 100:g}% interval"
         rows.append((interval, f"{low:.6g} to {high:.6g}"))
-        rows.append(("rel. error", f"{result.rel_error * 100:.2g}%" + ("" if result.converged else "  (not converged)")))
+        rows.append(
+            ("rel. error", f"{result.rel_error * 100:.2g}%" + ("" if result.converged else "  (not converged)"))
+        )
     rows.append(("method", f"{result.method} on {result.backend}, seed {result.seed}, {result.seconds:.2g} s"))
     rows += [("note", note) for note in result.notes]
     return "\n".join(f"{label:<14} {text}" for label, text in rows)

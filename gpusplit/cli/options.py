@@ -36,6 +36,9 @@ def add_question(parser: argparse.ArgumentParser) -> None:
     add("--failure-probability", type=float, metavar="P", help="for links whose file gives none")
     add("--supply-failure-probability", type=float, metavar="P", help="for supplies whose file gives none")
     add("--failure-scale", type=float, metavar="X", help="multiplies the probability of every down or derated state")
+    add("--decimal", choices=("point", "comma"), help="the decimal mark, where a number such as 1,000 is ambiguous")
+    add("--encoding", metavar="NAME", help="of a file that is not UTF-8 and has no byte-order mark, such as cp1250")
+    add("--sheet", metavar="NAME", help="the workbook's sheet that holds the links")
     for name, table in zip(_COLUMN_FLAGS, ("the network", "--supplies", "--demands"), strict=True):
         flag = "--" + name.removesuffix("s").replace("_", "-")
         add(flag, dest=name, action="append", type=_assignment, metavar="K=NAME", help=f"the column of {table} for K")

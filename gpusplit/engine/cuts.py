@@ -83,7 +83,9 @@ def _cut_components(checker: Checker, capacities: np.ndarray, at_sink: bool) -> 
         spread(graph, checker.residual, sink, 1, SINK_SIDE, mark, queue, 0)
     # Growing the other side over all links leaves out those into dead pockets, so that the cut is minimal.
     load_capacities(graph, np.ones_like(capacities), checker.residual)
-    spread(graph, checker.residual, source if at_sink else sink, 1, SOURCE_SIDE if at_sink else SINK_SIDE, mark, queue, 0)
+    spread(
+        graph, checker.residual, source if at_sink else sink, 1, SOURCE_SIDE if at_sink else SINK_SIDE, mark, queue, 0
+    )
     crossing = [
         np.int64(graph.component[arc >> 1])
         for arc in range(len(graph.head))

@@ -17,15 +17,17 @@ FIRST_PILOT_LEVELS = 12
 MOST_LEVELS = 4000
 # A level's loss is minus the logarithm of the probability of surviving it. The first level's trajectories
 # start from no flow and so cost the most, which a smaller loss makes up for.
-LOSS_PER_LEVEL = 1.2
+LOSS_PER_LEVEL = 1.0
 FIRST_LOSS = 0.8
 STEEPEST_LOSS = 3.0
+# What the guide takes out as a weight kills no trajectory, and so counts for less.
+GUIDED_LOSS_SHARE = 0.3
 # Once most of the answer has been finished exactly, effort falls with this power of what is left.
 EFFORT_POWER = 0.75
 LEAST_EFFORT_SHARE = 1 / 16
 LEAST_EFFORT = 32
 BASE_EFFORT = 512
-EFFORT_PER_LEVEL = 32
+EFFORT_PER_LEVEL = 96
 # A fixed figure, not the machine's: the plan must be the same everywhere.
 REPLICATION_BYTES = 240 * MIB
 
@@ -51,10 +53,12 @@ def _even(levels: int) -> np.ndarray:
 class Splitter:
     """Plans and sets up splitting for one problem. With `finish` off, every failure runs on to a full state."""
 
-    def __init__(self, problem: Problem, run: Run, backend: Backend, *, guide: bool, finish: bool = True) -> None:
+    def __init__(
+        self, problem: Problem, run: Run, backend: Backend, *, guide: bool, finish: bool = True, clock: str = ""
+    ) -> None:
         self.problem, self.backend, self._run = problem, backend, run
         self._guide, self._finish = guide, finish
-        self.clock = Clock(problem, run.settings.clock)
+        self.clock = Clock(problem, clock or run.settings.clock)
         fitting = REPLICATION_BYTES // (2 * root_state(problem, self.clock.ladder).nbytes)
         self._most_effort = max(LEAST_EFFORT, fitting)
 
@@ -70,7 +74,7 @@ class Splitter:
             thresholds, shares = _even(settings.levels), np.ones(settings.levels)
         else:
             times, loss, unfinished, _ = self.pilot
-            count = min(MOST_LEVELS, max(1, round(1 + (loss[-1] - first_loss) / spacing)))
+            count = min(MOST_LEVELS, max(1, round(1.3 + (loss[-1] - first_loss) / spacing)))
             thresholds = np.interp(np.linspace(first_loss, loss[-1], count), loss, times)
             thresholds[-1] = 1.0
             left = np.interp([0.0, *thresholds[:-1]], times, unfinished)
@@ -92,7 +96,7 @@ class Splitter:
             estimate = float(trace.estimates[0])
             _, finished, kept, escape = (table[:, 0] for table in trace)
             unfinished = np.clip(1 - np.cumsum(finished) / (estimate or 1), 0, 1)
-            losses = -np.log(np.maximum(kept[1:] * escape[:-1], 1e-300))
+            losses = -np.log(np.maximum(kept[1:] * escape[:-1] ** GUIDED_LOSS_SHARE, 1e-300))
             # A steep level says little of what happens inside it: while it still matters, look closer.
             if levels == MOST_LEVELS or not (losses[unfinished[:-1] > 0.05] > STEEPEST_LOSS).any():
                 loss = np.cumsum([0.0, *np.clip(losses, 1e-9, STEEPEST_LOSS)])

@@ -15,6 +15,8 @@ WIDE_GRID = 2**52
 LARGEST_DEMAND = 2**61
 # Continuous capacities need this many grid points between two numbers that the user wrote.
 FINENESS = 100_000
+# With so many divisors, coarser grids can keep the user's numbers on their points too.
+ROUND_GRAIN = 2**9 * 3 * 5
 
 
 class Scaled(NamedTuple):
@@ -43,6 +45,8 @@ def scale(laws: Sequence[Law], demands: Sequence[Fraction]) -> Scaled:
     if continuous:
         steps = math.ceil(top / unit)
         grain = max(1, (NARROW_GRID if steps * FINENESS <= NARROW_GRID else WIDE_GRID) // steps)
+        if grain > ROUND_GRAIN:
+            grain -= grain % ROUND_GRAIN
         unit /= grain
     if top / unit > LARGEST_DEMAND:
         unit, grain = top / WIDE_GRID, 1

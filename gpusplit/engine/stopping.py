@@ -129,7 +129,7 @@ def conclude(summary: Summary, run: Run, cut_short: bool) -> Result:
         warnings.append(f"no success was seen: the reliability is only known to be below {high:.3g}")
     else:
         if result.rel_error > goal:
-            warnings.append(f"the relative error is {result.rel_error:.2%}, above the target of {goal:.2%}")
+            warnings.append(f"the relative error is {100 * result.rel_error:.3g}%, above the target of {100 * goal:g}%")
         if count < FEWEST_REPLICATIONS:
             warnings.append(f"{count} replications are too few to trust the error bar")
         elif count < summary.trusted_from:

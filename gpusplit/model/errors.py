@@ -26,13 +26,15 @@ class BackendError(RuntimeError):
     """A back end that was asked for cannot run. Exit status 3."""
 
 
-def suggest(name: str, known: Iterable[str]) -> str:
+def suggest(name: str, known: Iterable[str], otherwise_any: bool = True) -> str:
     """A clause that lists the known names nearest to `name`, or the first few if none is near."""
     folded = {candidate.casefold(): candidate for candidate in islice(known, 50_000)}
-    nearest = difflib.get_close_matches(name.casefold(), folded, n=3, cutoff=0.5)
+    nearest = difflib.get_close_matches(name[:200].casefold(), folded, n=3, cutoff=0.5)
     if nearest:
         return "; nearest: " + ", ".join(repr(folded[match]) for match in nearest)
-    return "; known ones include " + ", ".join(map(repr, islice(folded.values(), 5))) if folded else ""
+    if not folded or not otherwise_any:
+        return ""
+    return "; known ones include " + ", ".join(map(repr, islice(folded.values(), 5)))
 
 
 def install_hint(extra: str) -> str:

@@ -1,14 +1,16 @@
 """A network as its file describes it."""
 
-import contextlib
+import re
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from decimal import Decimal, InvalidOperation
 from functools import cached_property
 from typing import NamedTuple
 
 from gpusplit.model.errors import InputError, suggest
 from gpusplit.model.laws import Law, PartialLaw
+
+_WHOLE = re.compile(r"(-?\d+)[.,]0{1,2}")
 
 
 class Link(NamedTuple):
@@ -68,7 +70,9 @@ class Network:
     columns: Mapping[str, str] = field(default_factory=dict)
     """Which column or attribute held each quantity."""
     notes: tuple[str, ...] = ()
-    """What the reader dropped or assumed."""
+    """What the reader dropped or filled in."""
+    warnings: tuple[str, ...] = ()
+    """What it had to assume, or passed over; every result repeats these."""
 
     def __repr__(self) -> str:
         kind = "directed" if self.directed else "undirected"
@@ -87,15 +91,18 @@ class Network:
 
     def find_node(self, name: object) -> str:
         """The node with this id, or else with this unique label."""
-        text = str(name)
-        for spelling in (text, text.strip(), _as_integer(text)):
+        text = unicodedata.normalize("NFC", str(name).strip())
+        for spelling in (str(name), text, whole_spelling(text)):
             if spelling in self.index:
                 return spelling
-        matches = self._labelled.get(text.strip(), [])
+        matches = self._labelled.get(text, [])
         if len(matches) > 1:
             raise InputError(f"{self.origin}: the label {text!r} names nodes {', '.join(matches[:8])}; use an id")
         if not matches:
-            raise InputError(f"{self.origin}: unknown node {text!r}{suggest(text, [*self.nodes, *self._labelled])}")
+            hint = suggest(text, [*self._labelled, *self.nodes])
+            if not text.isascii() and any("--encoding" in warning for warning in self.warnings):
+                hint += "; the file is not UTF-8, so --encoding may be needed"
+            raise InputError(f"unknown node {text!r} in {self.origin}{hint}")
         return matches[0]
 
     def node_name(self, node: str) -> str:
@@ -119,10 +126,7 @@ class Network:
         return tuple(names)
 
 
-def _as_integer(text: str) -> str:
+def whole_spelling(name: str) -> str:
     """'1.0' as '1': spreadsheets write whole numbers either way."""
-    with contextlib.suppress(InvalidOperation):
-        whole, point, _ = text.strip().partition(".")
-        if point and Decimal(text) == Decimal(whole):
-            return whole
-    return text
+    match = _WHOLE.fullmatch(name)
+    return match[1] if match else name

@@ -56,7 +56,9 @@ class CupyPopulation:
         self._keys[: len(keys)].set(keys)
         self._parents[:count].set(parents)
         buffers = (self._keys, self._parents, self._last, self._spare, *self._scratch, self._weights)
-        self._kernel((blocks_for(count),), (BLOCK,), (*self._constants, *map(np.int32, (step, effort, count)), *buffers))
+        self._kernel(
+            (blocks_for(count),), (BLOCK,), (*self._constants, *map(np.int32, (step, effort, count)), *buffers)
+        )
         self._last, self._spare = self._spare, self._last
         return self._weights[:count].get(out=self._host_weights[:count])  # the level's one wait for the device
 
@@ -73,7 +75,10 @@ class CupyBackend:
         self._kernels: dict[tuple[str, str], Any] = {}
 
     def populate(self, tables: Tables, slots: int) -> CupyPopulation:
-        variant = (tables.root.dtype.name, SEARCHES[2 if tables.rules.flow == PUSH_RELABEL else bool(len(tables.masks))])
+        variant = (
+            tables.root.dtype.name,
+            SEARCHES[2 if tables.rules.flow == PUSH_RELABEL else bool(len(tables.masks))],
+        )
         if variant not in self._kernels:
             with off_the_clock:
                 kernel = self._cupy.RawKernel(kernel_source(*variant), KERNEL_NAME, options=OPTIONS)

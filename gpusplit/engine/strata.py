@@ -1,0 +1,59 @@
+"""What the two decomposition samplers share: the open boxes after M splits, as strata."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from gpusplit.engine.boxes import Store
+from gpusplit.engine.decomposition import Decomposition, require_discrete
+from gpusplit.engine.device.random import subkey, uniform
+from gpusplit.engine.jit import compiled, device
+from gpusplit.engine.problem import Problem
+from gpusplit.engine.run import Run
+from gpusplit.engine.stopping import sample_until
+from gpusplit.engine.summary import Sampling
+from gpusplit.model.result import Result
+
+DEFAULT_DECOMPOSITIONS = 4
+
+Sampler = Callable[[Store, np.ndarray, np.ndarray], np.ndarray]
+"""sampler(store, boxes, keys): for each, an unbiased sample of the probability of failure within that box."""
+
+
+@device
+def pick(cumulative: np.ndarray, fraction: float) -> int:
+    """The entry that holds this fraction of the way along the total."""
+    return min(np.searchsorted(cumulative, fraction * cumulative[-1], side="right"), len(cumulative) - 1)
+
+
+@compiled
+def _allocate(cumulative: np.ndarray, stream: np.uint64, first: int, count: int, effort: int) -> tuple[np.ndarray, ...]:
+    """Systematic allocation: a stratum gets its share of the samples on average, also if that is below one."""
+    strata, keys = np.empty(count * effort, np.int64), np.empty(count * effort, np.uint64)
+    for replication in range(count):
+        key = subkey(stream, first + replication)
+        for sample in range(effort):
+            strata[replication * effort + sample] = pick(cumulative, (sample + uniform(key, 0)) / effort)
+            keys[replication * effort + sample] = subkey(key, sample + 1)
+    return strata, keys
+
+
+def sample_strata(problem: Problem, run: Run, method: str, sampler: Sampler, effort: int) -> Result:
+    require_discrete(problem, method)
+    decompositions = run.settings.decompositions or DEFAULT_DECOMPOSITIONS
+    decomposition = Decomposition(problem, run)
+    decomposition.advance(splits=decompositions)
+    failed, undecided, working = decomposition.masses()
+    certain = decomposition.result()
+    if not undecided:
+        return replace(certain, method=method)
+    cumulative, stream, store = np.cumsum(decomposition.open_masses), run.key(method), decomposition.store
+
+    def draw(first: int, count: int) -> np.ndarray:
+        strata, keys = _allocate(cumulative, stream, first, count, effort)
+        return undecided * sampler(store, store.boxes[strata], keys).reshape(count, effort).mean(axis=1)
+
+    result = sample_until(draw, run, Sampling(effort, failed, undecided, working))
+    details = {**result.details, "effort": effort, "decompositions": decompositions, "strata": len(cumulative)}
+    return replace(result, bounds=certain.bounds, details=details)

@@ -1,0 +1,92 @@
+"""`read_network`: recognise the format, by content and then by extension."""
+
+import os
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from gpusplit.io import workbook
+from gpusplit.io.arc_lists import read_dimacs, read_tntp
+from gpusplit.io.examples import EXAMPLES, example
+from gpusplit.io.gml import read_gml
+from gpusplit.io.graphml import read_graphml
+from gpusplit.io.graphs import network_from_networkx
+from gpusplit.io.link_table import ENDS, network_from_table
+from gpusplit.io.matpower import read_matpower
+from gpusplit.io.node_link import read_node_link
+from gpusplit.io.reading import Reading, decode, read_bytes
+from gpusplit.io.tables import open_table, text_table, workbook_table
+from gpusplit.model.errors import InputError
+from gpusplit.model.network import Network
+
+Reader = Callable[[str, str, Reading], Network]
+SNIFFED = 100_000
+
+# Each format: its reader, a pattern that marks its content, and its extensions.
+FORMATS: tuple[tuple[Reader, str, tuple[str, ...]], ...] = (
+    (read_graphml, r"\A\s*<(?:\?xml|!|(?:\w+:)?graphml)", (".graphml", ".xml")),
+    (read_node_link, r"\A\s*\{\s*\"", (".json",)),
+    (read_tntp, r"^[ \t]*<(?i:NUMBER OF|END OF METADATA|FIRST THRU)", (".tntp",)),
+    (read_matpower, r"^[ \t]*\w+\.(?:bus|branch)[ \t]*=[ \t]*\[", (".m",)),
+    (read_dimacs, r"^[ \t]*p[ \t]+max[ \t]", (".max", ".dimacs")),
+    (read_gml, r"^[ \t]*graph\s{0,99}\[", (".gml",)),
+)
+
+
+def read_network(
+    source: Any,
+    *,
+    directed: bool | None = None,
+    columns: Mapping[str, str] | None = None,
+    column: Mapping[str, str] | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> Network:
+    """Read a file, a built-in example's name, a networkx graph or a pandas data frame.
+
+    `columns` (or `column`) maps a quantity, such as "capacity", to the column or attribute that holds it.
+    `directed` overrides what the format says. Missing capacities and failure figures are filled in by `estimate`.
+    """
+    reading = Reading(directed, {**(column or {}), **(columns or {})}, decimal=decimal, encoding=encoding, sheet=sheet)
+    return load_network(source, reading)
+
+
+def load_network(source: Any, reading: Reading) -> Network:
+    network = _read(source, reading)
+    if reading.directed is not None and (network.directed != reading.directed or network.format == "GraphML"):
+        links = tuple(link if link.directed is None else link._replace(directed=None) for link in network.links)
+        network = replace(network, directed=reading.directed, links=links)
+    return replace(network, warnings=(*network.warnings, *reading.warnings)) if reading.warnings else network
+
+
+def _read(source: Any, reading: Reading) -> Network:
+    if isinstance(source, str) and not os.path.isfile(source):
+        source = example(source) or source
+    if isinstance(source, Network):
+        if reading.columns:
+            raise InputError(f"{source.origin} has been read already, so that --column cannot apply to it")
+        return source
+    if hasattr(source, "is_multigraph"):
+        return network_from_networkx(source, reading)
+    if not isinstance(source, str | os.PathLike):
+        return network_from_table(open_table(source, ENDS, reading), reading)
+    path, origin = Path(source), str(source)
+    if not path.suffix and not os.path.exists(path):
+        raise InputError(f"{origin}: no such file, nor a built-in example ({', '.join(EXAMPLES)})")
+    data = read_bytes(path)
+    if workbook.is_archive(data, origin):
+        return network_from_table(workbook_table(data, origin, ENDS, reading), reading)
+    text = decode(data, origin, reading)
+    del data
+    start = text[:SNIFFED].replace("\r", "\n")
+    by_content = (reader for reader, pattern, _ in FORMATS if re.search(pattern, start, re.MULTILINE))
+    by_extension = (reader for reader, _, extensions in FORMATS if path.suffix.lower() in extensions)
+    reader = next(by_content, None) or next(by_extension, None)
+    return (
+        reader(text, origin, reading)
+        if reader
+        else network_from_table(text_table(text, origin, ENDS, reading), reading)
+    )

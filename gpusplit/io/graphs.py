@@ -1,0 +1,90 @@
+"""Graphs whose nodes and edges carry attributes: what GraphML, GML, node-link JSON and networkx have in common."""
+
+import contextlib
+import math
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from gpusplit.io.columns import LAW_ROLES
+from gpusplit.io.law_rows import LawReader
+from gpusplit.io.reading import Reading, check_count, error_at, shown
+from gpusplit.io.tables import records_table
+from gpusplit.model.errors import InputError
+from gpusplit.model.network import Link, Network
+
+_COORDINATES = (("longitude", "latitude"), ("lon", "lat"), ("lng", "lat"), ("x", "y"))
+
+
+def _normal(name: object) -> str:
+    return unicodedata.normalize("NFC", str(name).strip())
+
+
+@dataclass
+class GraphBuilder:
+    origin: str
+    format: str
+    directed: bool = False
+    nodes: dict[str, None] = field(default_factory=dict)
+    labels: dict[str, str] = field(default_factory=dict)
+    positions: dict[str, tuple[float, float]] = field(default_factory=dict)
+    ends: list[tuple[str, str, bool | None]] = field(default_factory=list)
+    records: list[tuple[int, Mapping[Any, Any]]] = field(default_factory=list)
+
+    def add_node(self, identity: object, attributes: Mapping[Any, Any], line: int = 0) -> None:
+        node = _normal(identity)
+        if identity is None or node in self.nodes:
+            cause = "a node has no id" if identity is None else f"two nodes are both called {shown(node)}"
+            raise error_at(self.origin, line, cause)
+        self.nodes[node] = None
+        check_count(len(self.nodes), "nodes", self.origin)
+        folded = {str(key).casefold(): value for key, value in attributes.items()}
+        label = folded.get("label", folded.get("name"))
+        if isinstance(label, str | int) and _normal(label) not in ("", node):
+            self.labels[node] = _normal(label)
+        pairs = [(folded[x], folded[y]) for x, y in _COORDINATES if x in folded and y in folded]
+        with contextlib.suppress(TypeError, ValueError, OverflowError):  # they only place the node in a picture
+            x, y = map(float, pairs[0] if pairs else folded.get("pos", ()))
+            if math.isfinite(x + y):
+                self.positions[node] = (x, y)
+
+    def add_edge(
+        self, source: object, target: object, attributes: Mapping[Any, Any], line: int = 0, directed: bool | None = None
+    ) -> None:
+        if source is None or target is None:
+            raise error_at(self.origin, line, f"edge {len(self.ends) + 1} lacks its source or its target")
+        self.ends.append((_normal(source), _normal(target), directed))
+        self.records.append((line, attributes))
+        check_count(len(self.ends), "links", self.origin)
+
+    def network(self, reading: Reading) -> Network:
+        if not self.ends:
+            raise InputError(f"{self.origin}: the graph has no edges")
+        table = records_table(self.records, self.origin, self.format)
+        columns, numbers = table.match(("name", *LAW_ROLES), reading)
+        # An edge's id is seldom a name that people know; and each edge is a link of its own, whatever its name.
+        name = columns.pop("name", None)
+        if name and "name" not in reading.columns and "name" not in name.header.casefold():
+            name = None
+        laws = LawReader(columns, numbers, reading, self.origin).laws(table.rows(), ())
+        links = []
+        for (source, target, directed), ((line, cells), law) in zip(self.ends, laws, strict=True):
+            for end in (source, target):
+                if end not in self.nodes:
+                    raise error_at(self.origin, line, f"an edge ends at {shown(end)}, which is not among the nodes")
+            links.append(Link(source, target, law, str(cells[name.position]) if name else "", line, directed))
+        used = {role: column.header for role, column in ({"name": name} if name else {}).items() | columns.items()}
+        return Network(
+            tuple(self.nodes), tuple(links), self.directed, self.labels, self.positions,
+            origin=self.origin, format=self.format, columns=dict(sorted(used.items())),
+        )  # fmt: skip
+
+
+def network_from_networkx(graph: Any, reading: Reading) -> Network:
+    builder = GraphBuilder("the graph", "networkx", graph.is_directed())
+    for node, attributes in graph.nodes(data=True):
+        builder.add_node(node, attributes)
+    for source, target, attributes in graph.edges(data=True):
+        builder.add_edge(source, target, attributes)
+    return builder.network(reading)

@@ -1,0 +1,165 @@
+"""The law that a table's row describes, or that several rows of one name describe together."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from decimal import Decimal
+from typing import Any
+
+from gpusplit.io.columns import FAILURE_FORMS, LAW_ROLES, Column, unclear_probability
+from gpusplit.io.numbers import NumberReader
+from gpusplit.io.reading import Reading, error_at, shown
+from gpusplit.io.tables import Row, name_of
+from gpusplit.model.errors import InputError
+from gpusplit.model.laws import MAX_STATES, Law, PartialLaw, check_capacity, check_probability
+
+HOURS_PER_YEAR = 8760
+_BLANKS = {"", "-", "na", "n/a", "nan", "null", "none"}
+_CACHED_LAWS = 100_000
+
+States = tuple[list[float], list[float]]
+"""Capacities and probabilities that may be only part of a law."""
+
+
+class LawReader:
+    def __init__(self, columns: dict[str, Column], numbers: NumberReader, reading: Reading, origin: str) -> None:
+        self._columns, self._numbers, self._reading, self._origin = columns, numbers, reading, origin
+        self._roles = [role for role in LAW_ROLES if role in columns]
+        self._positions = [columns[role].position for role in self._roles]
+        self._known: dict[tuple[Any, ...], Law | PartialLaw | States] = {}
+
+    def laws(self, rows: Iterable[Row], keys: Sequence[str]) -> Iterator[tuple[Row, Law | PartialLaw]]:
+        """Each item's first row and its law. The rows of one item must agree in the columns `keys`."""
+        items: list[tuple[Row, Law | PartialLaw | States]] = []
+        by_name: dict[str, tuple[Row, States]] = {}
+        for row in rows:
+            try:
+                law = self._cached(row[1])
+                if isinstance(law, tuple):
+                    name = name_of(row[1][self._columns["name"].position]) if "name" in self._columns else ""
+                    if name in by_name:
+                        self._add_state(by_name[name], row, law, keys)
+                        continue
+                    law = (list(law[0]), list(law[1]))
+                    if name:
+                        by_name[name] = row, law
+            except InputError as error:
+                raise error_at(self._origin, row[0], error) from None
+            if items or isinstance(law, tuple):  # order is kept, so all that follows an open item waits too
+                items.append((row, law))
+            else:
+                yield row, law
+        for row, law in items:
+            try:
+                yield row, self._closed(*law) if isinstance(law, tuple) else law
+            except InputError as error:
+                raise error_at(self._origin, row[0], error) from None
+
+    def _add_state(self, item: tuple[Row, States], row: Row, state: States, keys: Sequence[str]) -> None:
+        (line, first), (capacities, probabilities) = item
+        ends = [self._columns[key].position for key in keys]
+        if any(row[1][end] and name_of(row[1][end]) != name_of(first[end]) for end in ends):
+            raise InputError(f"the same name as on line {line}, but another {' or '.join(keys)}")
+        capacities += state[0]
+        probabilities += state[1]
+
+    def _closed(self, capacities: list[float], probabilities: list[float]) -> Law:
+        if probabilities != [1] and len(probabilities) == 1 and "probability" in self._columns:
+            raise unclear_probability(self._columns["probability"].header, self._reading.column_flag)
+        return Law.discrete(capacities, probabilities)
+
+    def _cached(self, cells: list[Any]) -> Law | PartialLaw | States:
+        key = tuple([cells[position] for position in self._positions])
+        law = self._known.get(key)
+        if law is None:
+            law = self._law(self.filled(cells))
+            if len(self._known) < _CACHED_LAWS:
+                self._known[key] = law
+        return law
+
+    def filled(self, cells: list[Any]) -> dict[str, Any]:
+        """The row's law cells that are not blank, by role."""
+        pairs = ((role, cells[position]) for role, position in zip(self._roles, self._positions, strict=True))
+        return {role: cell for role, cell in pairs if not isinstance(cell, str) or cell.casefold() not in _BLANKS}
+
+    def _number(self, cell: Any, role: str) -> Decimal:
+        is_share = role in ("failure_probability", "availability", "probability", "probabilities")
+        if not is_share and str(cell).endswith("%"):
+            raise InputError(f"{role} {shown(cell)} is a percentage; it must be an amount")
+        return self._numbers.exact(str(cell), role.replace("_", " "), is_share and self._columns[role].percent)
+
+    def _list(self, cells: dict[str, Any], *roles: str) -> list[float]:
+        given = [role for role in roles if role in cells]
+        if len(given) != 1:
+            raise InputError(f"a list of states needs exactly one of the columns {' and '.join(roles)} to be filled")
+        parts = str(cells[given[0]]).split("|", MAX_STATES)
+        if len(parts) > MAX_STATES:
+            raise InputError(f"more than the limit of {MAX_STATES:,} states a link")
+        return [float(self._number(part, given[0])) for part in parts]
+
+    def _law(self, cells: dict[str, Any]) -> Law | PartialLaw | States:
+        outage = self.outage(cells)
+        for role in ("law", "capacity"):
+            if not isinstance(cells.get(role, ""), str):
+                return _from_object(cells[role], outage)
+        if cells.keys() & {"capacities", "probabilities", "probability"}:
+            if not cells.keys() & {"capacities", "capacity", "probabilities"}:
+                raise unclear_probability(self._columns["probability"].header, self._reading.column_flag)
+            if outage or cells.keys() & {"capacity_min", "capacity_max"}:
+                flag = self._reading.column_flag
+                raise InputError(f"both states and another form of law; leave one blank, or choose with {flag} K=NAME")
+            states = self._list(cells, "capacities", "capacity"), self._list(cells, "probabilities", "probability")
+            return states if len(states[0]) == len(states[1]) == 1 else Law.discrete(*states)
+        span = self._span(cells)
+        return Law.uniform(*span, *outage) if span and outage else PartialLaw(span, outage)
+
+    def _span(self, cells: dict[str, Any]) -> tuple[float, float] | None:
+        roles = [role for role in ("capacity", "capacity_min", "capacity_max") if role in cells]
+        if roles not in ([], ["capacity"], ["capacity_min", "capacity_max"]):
+            raise InputError(
+                f"{' and '.join(roles)} given; a row needs capacity alone, or capacity_min with capacity_max "
+                f"({self._reading.column_flag} capacity=NAME chooses one column)"
+            )
+        values = [check_capacity(float(self._number(cells[role], role))) for role in roles]
+        return (values[0], values[-1]) if values else None
+
+    def outage(self, cells: dict[str, Any]) -> tuple[float, float] | None:
+        """The probabilities of being down and up, each to its own precision."""
+        roles = [form[0] for form in FAILURE_FORMS if form[0] in cells]
+        outages = [self._outage(cells, role) for role in roles]
+        if any(abs(other[0] - outages[0][0]) > outages[0][0] / 10**6 for other in outages):
+            headers = " and ".join(shown(self._columns[role].header) for role in roles)
+            choice = f'{self._reading.column_flag} "{roles[0]}={self._columns[roles[0]].header}"'
+            raise InputError(f"{headers} give different failure figures; choose one, as with {choice}")
+        return (float(outages[0][0]), float(outages[0][1])) if outages else None
+
+    def _outage(self, cells: dict[str, Any], role: str) -> tuple[Decimal, Decimal]:
+        value = self._number(cells[role], role)
+        if role in ("failure_probability", "availability"):
+            check_probability(float(value), role.replace("_", " "))
+            return (value, 1 - value) if role == "failure_probability" else (1 - value, value)
+        partners = ("mttr", "repair_hours") if role == "mttf" else ("repair_hours", "mttr")
+        partner = next((each for each in partners if each in cells), None)
+        if partner is None:
+            raise InputError(f"{role} needs {partners[0]}; name its column with {self._reading.column_flag}")
+        repair, repair_unit = self._number(cells[partner], partner), self._columns[partner].hours()
+        if min(value, repair) < 0 or repair.is_infinite() or (value.is_infinite() and role != "mttf"):
+            raise InputError(f"{role} and {partner} must be finite and not negative")
+        if role == "mttf":
+            unit = self._columns[role].hours()
+            if (unit is None) != (repair_unit is None) and (unit or repair_unit) != 1:
+                raise InputError(f"only one of mttf and {partner} names its unit; put it in both headers, as in '(h)'")
+            down, up = repair * (repair_unit or 1), value * (unit or 1)
+        else:
+            down, up = value * repair * (repair_unit or 1), Decimal(HOURS_PER_YEAR)
+        if down + up == 0:
+            raise InputError(f"mttf and {partner} are both 0")
+        return (Decimal(0), Decimal(1)) if up.is_infinite() else (down / (down + up), up / (down + up))
+
+
+def _from_object(value: Any, outage: tuple[float, float] | None) -> Law:
+    if isinstance(value, Law):
+        if outage:
+            raise InputError("a Law is complete, and cannot take a failure figure as well")
+        return value
+    from gpusplit.io.distributions import law_from_scipy
+
+    return law_from_scipy(value, outage[0] if outage else 0.0)

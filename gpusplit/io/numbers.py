@@ -1,0 +1,89 @@
+"""Numbers as people and spreadsheets write them."""
+
+import math
+import re
+from collections.abc import Callable, Iterable
+from decimal import Decimal
+from functools import cached_property
+
+from gpusplit.io.reading import shown
+from gpusplit.model.errors import InputError
+
+_PLAIN = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d{1,3})?", re.ASCII)
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # a thousand, or one and a bit
+_GROUPED = {
+    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{groups} '’]\d{{3}})+(?:[{mark}]\d*)?")
+    for mark, groups in ((".", ","), (",", "."))
+}
+_TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " "})
+_UNLIMITED = {"inf", "+inf", "infinity", "unlimited", "∞"}
+
+
+def _read(text: str, mark: str) -> Decimal | None:
+    """The number if `mark` is the decimal mark, or None if that makes no sense of it."""
+    if _GROUPED[mark].fullmatch(text):
+        text = re.sub(r"[ '’.]" if mark == "," else r"[ '’,]", "", text)
+    elif ("." if mark == "," else ",") in text:
+        return None
+    text = text.replace(",", ".")
+    return Decimal(text) if _PLAIN.fullmatch(text) else None
+
+
+def _bare(text: str) -> str:
+    return text.translate(_TYPOGRAPHY).strip().removeprefix("'").removesuffix("%").strip()
+
+
+class NumberReader:
+    """Reads one table's numbers. Its other cells settle `1,125` and `1.125` where they can; else it refuses."""
+
+    def __init__(self, decimal: str | None, cells: Callable[[], Iterable[str]], semicolons: bool = False) -> None:
+        self._chosen = {"point": ".", "comma": ",", None: None}[decimal]
+        self._cells, self._semicolons = cells, semicolons
+
+    @cached_property
+    def _marks_seen(self) -> set[str]:
+        seen = set()
+        for cell in self._cells():
+            for text in map(_bare, cell.split("|")):
+                fitting = [mark for mark in ".," if mark in text and _read(text, mark) is not None]
+                if len(fitting) == 1 and not _EITHER.fullmatch(text):
+                    seen.add(fitting[0])
+        return seen
+
+    def exact(self, cell: str, what: str, percent: bool = False) -> Decimal:
+        """`percent` says that the column's header has a percent sign."""
+        text = _bare(cell)
+        if text.casefold() in _UNLIMITED:
+            return Decimal("Infinity")
+        if self._chosen or _EITHER.fullmatch(text):
+            value = _read(text, self._chosen or self._settle(text, what))
+        elif (value := _read(text, ".")) is None:
+            value = _read(text, ",")
+        if value is None:
+            raise InputError(f"{what} {shown(cell)} is not a number")
+        if value and not 0 < abs(float(value)) < math.inf:
+            raise InputError(f"{what} {shown(cell)} is too large or too small for a floating-point number")
+        return value / 100 if percent or cell.rstrip().endswith("%") else value
+
+    def _settle(self, text: str, what: str) -> str:
+        mark, seen = "," if "," in text else ".", self._marks_seen
+        if seen == {mark} or (mark == "." and not seen and not self._semicolons):
+            return mark
+        raise InputError(
+            f"{what} {shown(text)} may mean {text.replace(mark, '')} or {float(text.replace(',', '.')):g}; "
+            "name the decimal mark with --decimal point or --decimal comma"
+        )
+
+
+def plain_number(text: str, what: str) -> float:
+    """For formats that programs write."""
+    if text.casefold() in ("inf", "+inf", "-inf") or _PLAIN.fullmatch(text):
+        return float(text)
+    raise InputError(f"{what} {shown(text)} is not a number")
+
+
+def whole_number(text: str, what: str) -> int:
+    value = plain_number(text, what)
+    if not value.is_integer():
+        raise InputError(f"{what} {shown(text)} is not a whole number")
+    return int(value)

@@ -1,0 +1,235 @@
+"""Rows of cells from delimited text, a workbook, a data frame or Python records, with the header found."""
+
+import csv
+import math
+import os
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from gpusplit.io import workbook
+from gpusplit.io.columns import Column, candidates, match_columns
+from gpusplit.io.numbers import NumberReader
+from gpusplit.io.reading import (
+    MAX_ATTRIBUTES,
+    Reading,
+    check_count,
+    check_line_count,
+    decode,
+    error_at,
+    lines_of,
+    read_bytes,
+    shown,
+)
+from gpusplit.model.errors import InputError
+from gpusplit.model.network import whole_spelling
+
+Row = tuple[int, list[Any]]
+"""A line number and cells: trimmed text, or a law object from Python."""
+RowSource = Callable[[], Iterator[Row]]
+
+HEADER_WITHIN = 100
+_PADDING = " \t\r\n\u00a0\u200b\ufeff\u3000"
+_WORD = re.compile(r'"([^"]*)"|(\S+)')
+_NAME_ROLES = ("source", "target", "name", "node", "group", "links")
+
+
+@dataclass(frozen=True)
+class Table:
+    origin: str
+    format: str
+    header: list[str]
+    header_line: int
+    rows: RowSource
+    """The rows below the header, each as long as it. They can be read again."""
+    semicolons: bool = False
+
+    def match(self, roles: Sequence[str], reading: Reading) -> tuple[dict[str, Column], NumberReader]:
+        try:
+            columns = match_columns(self.header, roles, reading, self.origin)
+        except InputError as error:
+            raise error_at(self.origin, self.header_line, error) from None
+        numeric = [column.position for role, column in columns.items() if role not in _NAME_ROLES]
+
+        def cells() -> Iterator[str]:
+            return (row[each] for _, row in self.rows() for each in numeric if isinstance(row[each], str))
+
+        return columns, NumberReader(reading.decimal, cells, self.semicolons)
+
+
+def cell_of(value: object) -> Any:
+    """A Python value as a cell."""
+    if isinstance(value, str):
+        return value.strip(_PADDING)
+    if value is None or type(value).__name__ in ("NAType", "NaTType"):
+        return ""
+    if hasattr(value, "bands") or hasattr(value, "ppf"):
+        return value
+    if isinstance(value, list | tuple) or getattr(value, "ndim", 0):
+        return "|".join(str(item) for item in value)  # type: ignore[attr-defined]
+    return "" if isinstance(value, float) and math.isnan(value) else str(value)
+
+
+def name_of(cell: object) -> str:
+    """The same name however a spreadsheet or a keyboard wrote it."""
+    text = str(cell)
+    return whole_spelling(text if text.isascii() else unicodedata.normalize("NFC", text).replace("\u00a0", " "))
+
+
+def _delimited(text: str, origin: str, delimiter: str) -> Iterator[Row]:
+    lines = lines_of(text, origin)
+    if delimiter == " ":
+        for number, line in enumerate(lines, 1):
+            yield number, [quoted or bare for quoted, bare in _WORD.findall(line)]
+    elif delimiter == "  ":
+        for number, line in enumerate(lines, 1):
+            yield number, [cell.strip(_PADDING + '"') for cell in re.split(r"\s{2,}|\t", line.strip())]
+    else:
+        reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+        try:
+            ended = 0
+            for cells in reader:
+                began, ended = ended + 1, reader.line_num
+                # A quote that is never closed would swallow the rows below it without a word.
+                if ended > began and any(_swallows_rows(cell, delimiter, len(cells)) for cell in cells):
+                    raise error_at(origin, began, "a quotation mark is opened and not closed")
+                yield began, [cell.strip(_PADDING) for cell in cells]
+        except csv.Error as error:
+            raise error_at(origin, reader.line_num, error) from None
+
+
+def _swallows_rows(cell: str, delimiter: str, width: int) -> bool:
+    return any(line.count(delimiter) >= max(1, width - 1) for line in cell.splitlines()[1:])
+
+
+def _below(rows: RowSource, origin: str, header: Row, spaced: bool) -> Iterator[Row]:
+    header_line, names = header
+    width = len(names)
+    for count, (line, cells) in enumerate(rows()):
+        if line <= header_line or not any(cells) or cells == names:
+            continue
+        check_count(count - HEADER_WITHIN, "rows", origin)
+        if len(cells) != width:
+            if str(cells[0]).startswith("#"):
+                continue
+            if spaced or any(cells[width:]):
+                advice = "quote names that hold spaces" if spaced else "quote cells that hold the separator"
+                raise error_at(origin, line, f"{len(cells)} cells, but the header has {width}; {advice}")
+            cells = (cells + [""] * width)[:width]
+        yield line, cells
+
+
+def _find_header(rows: RowSource, required: Sequence[str], reading: Reading) -> tuple[int, Row]:
+    """The first row that names the most of the required columns, and how many it names."""
+    best: tuple[tuple[int, int], Row] = ((0, 0), (1, []))
+    for line, cells in islice(rows(), HEADER_WITHIN):
+        names = [str(cell) for cell in cells[:MAX_ATTRIBUTES]]
+        while names and not names[-1]:
+            names.pop()
+        score = sum(bool(candidates(names, role, reading)) for role in required)
+        if score == len(required):
+            return score, (line, names)
+        if (score, min(len(names), 2)) > best[0]:
+            best = (score, min(len(names), 2)), (line, names)
+    return best[0][0], best[1]
+
+
+def _missing_column(origin: str, header: Row, required: Sequence[str], reading: Reading) -> InputError:
+    line, names = header
+    role = next(role for role in required if not candidates(names, role, reading))
+    flag = reading.column_flag
+    cause = f"no column {reading.columns[role]!r} for {flag} {role}" if role in reading.columns else f"no {role} column"
+    advice = f"name it with {flag} {role}=NAME" if flag else "add one"
+    return error_at(origin, line, f"{cause} among {', '.join(map(shown, names[:30])) or 'the headers'}; {advice}")
+
+
+def text_table(text: str, origin: str, required: Sequence[str], reading: Reading) -> Table:
+    """The separator is the one under which a header appears."""
+    check_line_count(text, origin)
+    tries, failures = [], []
+    for delimiter in (",", ";", "\t", "|", "  ", " "):
+        rows = partial(_delimited, text, origin, delimiter)
+        try:
+            score, header = _find_header(rows, required, reading)
+        except InputError as error:
+            failures.append(error)
+            continue
+        if delimiter == " " and any(mark in cell for cell in header[1] for mark in ",;"):
+            score = 0  # the words of a title or of padded headers, in a file that has a real separator
+        tries.append((score, delimiter, rows, header))
+    complete = [each for each in tries if each[0] == len(required)]
+    if not complete and failures:
+        raise failures[0]
+    if not complete:
+        raise _missing_column(origin, max(tries, key=lambda each: each[0])[3], required, reading)
+    # A title such as "Links from A to B" can pass for a header under spaces: a real separator goes first.
+    marked = [each for each in complete if each[1].strip(" ")]
+    _, delimiter, rows, header = max(marked, key=lambda each: len(each[3][1])) if marked else complete[0]
+    if delimiter == "  " and complete[-1][1] == " " and not _is_even(rows, header):
+        _, delimiter, rows, header = complete[-1]
+    below = partial(_below, rows, origin, header, not marked)
+    return Table(origin, "table", header[1], header[0], below, delimiter == ";")
+
+
+def _is_even(rows: RowSource, header: Row) -> bool:
+    return all(len(cells) == len(header[1]) for line, cells in rows() if line > header[0] and any(cells))
+
+
+def workbook_table(data: bytes, origin: str, required: Sequence[str], reading: Reading) -> Table:
+    sheets = workbook.open_sheets(data, origin, reading)
+    found = {name: _find_header(rows, required, reading) for name, rows in sheets.items()}
+    fitting = [name for name, (score, _) in found.items() if score == len(required)]
+    if len(fitting) > 1:
+        raise InputError(
+            f"{origin}: sheets {', '.join(map(shown, fitting))} could each be the one; choose with --sheet"
+        )
+    if not fitting:
+        raise _missing_column(origin, max(found.values(), key=lambda each: each[0])[1], required, reading)
+    header = found[fitting[0]][1]
+    width, rows = len(header[1]), sheets[fitting[0]]
+
+    def within_header() -> Iterator[Row]:
+        return ((line, cells[:width]) for line, cells in rows())
+
+    return Table(origin, "xlsx", header[1], header[0], partial(_below, within_header, origin, header, False))
+
+
+def records_table(records: Iterable[tuple[int, Mapping[Any, Any]]], origin: str, format: str) -> Table:
+    """From (line, mapping) pairs whose keys may differ."""
+    listed = list(records)
+    keys = list(dict.fromkeys(key for _, record in listed for key in record))
+    check_count(len(keys), "different attributes", origin, MAX_ATTRIBUTES)
+
+    def rows() -> Iterator[Row]:
+        return ((line, [cell_of(record.get(key)) for key in keys]) for line, record in listed)
+
+    return Table(origin, format, [str(key) for key in keys], 0, rows)
+
+
+def open_table(source: Any, required: Sequence[str], reading: Reading) -> Table:
+    """From a path, a pandas data frame, or a list of mappings. In Python, lines count rows from 1."""
+    if isinstance(source, str | os.PathLike):
+        origin, data = str(source), read_bytes(Path(source))
+        if workbook.is_archive(data, origin):
+            return workbook_table(data, origin, required, reading)
+        return text_table(decode(data, origin, reading), origin, required, reading)
+    if hasattr(source, "itertuples"):
+        frame = source if source.index.names == [None] else source.reset_index()
+
+        def rows() -> Iterator[Row]:
+            tuples = enumerate(frame.itertuples(index=False, name=None), 1)
+            return (row for line, values in tuples if any((row := (line, [*map(cell_of, values)]))[1]))
+
+        table = Table("the data frame", "data frame", [str(name).strip() for name in frame.columns], 0, rows)
+    elif isinstance(source, list | tuple) and all(isinstance(record, Mapping) for record in source):
+        table = records_table(enumerate(source, 1), "the records", "records")
+    else:
+        raise InputError(f"cannot read a {type(source).__name__}: give a path, a data frame or a list of dictionaries")
+    if not all(candidates(table.header, role, reading) for role in required):
+        raise _missing_column(table.origin, (0, table.header), required, reading)
+    return table

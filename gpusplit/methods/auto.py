@@ -1,0 +1,103 @@
+"""Choose the method by counted work, never by the clock, so that a seed reproduces a run.
+
+Work is counted in arcs that the decomposition looks at; other costs are converted by fixed, rough factors.
+"""
+
+import math
+from dataclasses import replace
+
+from gpusplit.engine.decomposition import Decomposition, within_bounds
+from gpusplit.engine.problem import Problem
+from gpusplit.engine.run import OutOfTime, Run
+from gpusplit.engine.summary import FEWEST_REPLICATIONS
+from gpusplit.methods import known_cuts, paths
+from gpusplit.methods.splitting import make_splitter, split
+from gpusplit.model.result import Result
+
+BRIEF_WORK = 1_000_000
+MOST_BOUNDS_WORK = 300_000_000
+# The bounds may use this share of what the best sampler is forecast to need.
+BOUNDS_SHARE = 0.2
+# A trajectory's step costs about as much for each edge as the decomposition does for each arc; less on a GPU.
+STEP_WORK_PER_EDGE = 1.0
+DEVICE_STEP_WORK_PER_EDGE = 0.05
+# Known cuts run every trajectory to the end, but the late steps seldom search.
+LATE_STEP_SHARE = 0.6
+
+
+def estimate(problem: Problem, run: Run) -> Result:
+    settings = run.settings
+    if settings.effort or settings.replications or settings.levels:
+        run.note("auto chose splitting, because its effort, replications or levels were given")
+        return replace(split(make_splitter(problem, run), run), method="splitting")
+    if paths.expected_paths(problem) < 1:
+        return _by_paths(problem, run)
+    if not problem.discrete:
+        return _sample(problem, run, None)
+    decomposition = Decomposition(problem, run)
+    bounds = decomposition.tighten(BRIEF_WORK)
+    if not bounds.converged:
+        try:
+            result = _sample(problem, run, decomposition)
+        except OutOfTime:
+            result = bounds
+        bounds = decomposition.result()
+        if result.method != "bounds" and (result.converged or _width(result) < _width(bounds)):
+            return within_bounds(result, bounds)
+    if bounds.converged:
+        run.note("auto chose bounds, which closed before sampling would have")
+        return bounds
+    run.note("auto chose bounds, which were narrower than sampling's interval")
+    return replace(
+        bounds, warnings=(*bounds.warnings, f"{run.why_stopped()} before the bounds closed; they still hold")
+    )
+
+
+def _width(result: Result) -> float:
+    """Of the interval on the smaller side, where it keeps its digits."""
+    low, high = result.ci if result.unreliability < result.reliability else result.reliability_ci
+    return high - low
+
+
+def _by_paths(problem: Problem, run: Run) -> Result:
+    run.note("auto chose paths, because the network is acyclic and seldom connected")
+    return replace(paths.estimate_to_error(problem, run), method="paths")
+
+
+def _sample(problem: Problem, run: Run, decomposition: Decomposition | None) -> Result:
+    """Forecast each sampler's steps from its pilot, give the bounds their share, and run the cheapest."""
+    splitter = make_splitter(problem, run)
+    failing = min(splitter.pilot.estimate, 1.0)
+    if failing > 0.99 and paths.expected_paths(problem) < math.inf:
+        return _by_paths(problem, run)
+    goal, plan = run.settings.rel_error, splitter.plan()
+    depth = sum(plan.efforts) / plan.efforts[0]
+    variance = 2 * depth + 2  # relative, for each trajectory that starts
+    if failing > 0.5:  # the error is then relative to the reliability
+        variance = 1 / max(1 - failing, 1e-9)
+    splitting_steps = depth * max(variance / goal**2, FEWEST_REPLICATIONS * plan.efforts[0])
+
+    def cuts_steps(outside: float = 0.0, union_variance: float = 0.0) -> float:
+        starts = variance * (known_cuts.UNSEEN_FAILURES / goal + outside / goal**2)
+        fewest = (FEWEST_REPLICATIONS + known_cuts.PILOT_REPLICATIONS) * known_cuts.BASE_EFFORT
+        return max(depth, LATE_STEP_SHARE * len(plan.efforts)) * max(starts, fewest) + union_variance / goal**2
+
+    def bounds_close_within(steps: float) -> bool:
+        step_work = problem.edges * (DEVICE_STEP_WORK_PER_EDGE if splitter.backend.on_device else STEP_WORK_PER_EDGE)
+        work = int(min(MOST_BOUNDS_WORK, BOUNDS_SHARE * steps * step_work))
+        return decomposition is not None and decomposition.work < work and decomposition.tighten(work).converged
+
+    if failing < 0.5 and 1.5 * cuts_steps() < splitting_steps:
+        if decomposition and bounds_close_within(cuts_steps()):
+            return decomposition.result()
+        cuts = known_cuts.KnownCuts(make_splitter(problem, run, finish=False), run)
+        steps = cuts_steps(cuts.outside_share, cuts.union_variance)
+        if 1.5 * steps < splitting_steps:
+            if decomposition and bounds_close_within(steps):
+                return decomposition.result()
+            run.note(f"auto chose known-cuts, because a few cuts explain {1 - cuts.outside_share:.0%} of the failures")
+            return cuts.estimate()
+    if decomposition and bounds_close_within(splitting_steps):
+        return decomposition.result()
+    run.note("auto chose splitting, because nothing else was forecast to converge faster")
+    return replace(split(splitter, run), method="splitting")
