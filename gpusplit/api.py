@@ -15,7 +15,6 @@ from gpusplit.engine.selection import GPU_BACKENDS, choose_backend
 from gpusplit.engine.stopping import nothing_known
 from gpusplit.engine.summary import certified
 from gpusplit.methods import Method, load_method
-from gpusplit.model.laws import Law
 from gpusplit.model.question import Question
 from gpusplit.model.result import Result
 from gpusplit.model.settings import Settings
@@ -51,7 +50,16 @@ def solve(
     progress: Callable[[Progress], None] | None = None,
     stop: threading.Event | None = None,
 ) -> Result:
-    method = load_method(settings.method)
+    return solve_with(load_method(settings.method), question, settings, progress, stop)
+
+
+def solve_with(
+    method: Method,
+    question: Question,
+    settings: Settings,
+    progress: Callable[[Progress], None] | None,
+    stop: threading.Event | None,
+) -> Result:
     if settings.backend in GPU_BACKENDS:
         choose_backend(settings.backend)  # what was asked for must work, even if the method turns out not to need it
     run = Run(settings, progress, stop)
@@ -74,7 +82,7 @@ def _answer(question: Question, method: Method, run: Run) -> Result:
         run.note(reason)
         return replace(certified(unreliability, 0.0, 1 - unreliability, run.settings.confidence), method="exact")
 
-    if not any(goal.demand for goal in (*question.pairs, *question.demands)) and not question.terminals:
+    if not question.total_demand and not question.terminals:
         return certainly(0.0, "nothing is demanded")
     problem = build_problem(question)
     try:
@@ -106,8 +114,7 @@ def _allow_for_approximate_laws(result: Result, question: Question, run: Run) ->
     Failure is monotone in each capacity, so scaling one distribution function by a factor scales the unreliability
     by no more than that factor.
     """
-    items = (*question.network.links, *question.supplies, *question.nodes)
-    laws = [item.law for item in items if isinstance(item.law, Law) and item.law.approximate]
+    laws = [law for law in question.laws if law.approximate]
     if not laws:
         return result
     relative = math.expm1(min(700.0, -sum(math.log1p(-law.relative_error) for law in laws)))

@@ -8,7 +8,7 @@ from typing import Any
 from gpusplit import io
 from gpusplit.model.errors import InputError, suggest
 from gpusplit.model.laws import Law, PartialLaw, check_capacity, check_probability
-from gpusplit.model.network import Load, Network, NodeLaw
+from gpusplit.model.network import Network, NodeLaw
 from gpusplit.model.question import Pair, Question
 from gpusplit.model.settings import Settings
 
@@ -46,9 +46,6 @@ class Request:
             self.directed, self.columns or {}, "--column", self.decimal, self.encoding, self.sheet, not connectivity
         )
 
-    def side_reading(self, warnings: list[str], columns: Mapping[str, str] | None = None, flag: str = "") -> io.Reading:
-        return io.Reading(None, columns or {}, flag, self.decimal, self.encoding, warnings=warnings)
-
     def already_read(self) -> "Request":
         """For asking again of a network that this request has read."""
         return replace(self, directed=None, columns=None)
@@ -56,33 +53,90 @@ class Request:
 
 # A repeated flag is singular on the command line; Python takes that spelling too.
 _PLURALS = {name: name + "s" for name in ("terminal", "pair", "column", "supply_column", "demand_column")}
+_NUMBERS = {"demand", "capacity", "failure_probability", "supply_failure_probability", "failure_scale"}
+_OWNERS = {field.name: kind for kind in (Request, Settings) for field in fields(kind)}
 _NEGATIONS = {"no_guide": "guide", "no_reduce": "reduce"}
 
 
+def canonical_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Under one spelling each, and without those that are None, which stands for the default."""
+    return {
+        _PLURALS.get(given) or _NEGATIONS.get(given) or given: not value if given in _NEGATIONS else value
+        for given, value in options.items()
+        if value is not None
+    }
+
+
 def split_options(options: Mapping[str, Any]) -> tuple[Request, Settings]:
-    """Sort keyword arguments into the question's and the method's. None stands for the default."""
+    """Sort keyword arguments into the question's and the method's."""
     groups: dict[type, dict[str, Any]] = {Request: {}, Settings: {}}
-    owner = {field.name: kind for kind in groups for field in fields(kind)}
-    for given, value in options.items():
-        name = _PLURALS.get(given) or _NEGATIONS.get(given) or given
-        if name not in owner:
-            raise InputError(f"unknown option {given!r}{suggest(given, owner)}")
-        if value is not None:
-            groups[owner[name]][name] = not value if given in _NEGATIONS else value
-    return Request(**groups[Request]), Settings(**groups[Settings])
+    for name, value in canonical_options(options).items():
+        if name not in _OWNERS:
+            raise InputError(f"unknown option {name!r}{suggest(name, _OWNERS)}")
+        groups[_OWNERS[name]][name] = value
+    asked = groups[Request]
+    for name in ("terminals", "pairs"):
+        if name in asked:
+            if isinstance(asked[name], str) or not isinstance(asked[name], Iterable):
+                raise InputError(f"{name} must be a list, not {asked[name]!r}")
+            asked[name] = tuple(asked[name])
+    if any(not isinstance(pair, tuple | list) or len(pair) != 3 for pair in asked.get("pairs", ())):
+        raise InputError("each pair is a source, a sink and a demand")
+    if "pairs" in asked:
+        asked["pairs"] = tuple((source, sink, _number(demand, "the demand")) for source, sink, demand in asked["pairs"])
+    for name in asked.keys() & _NUMBERS:
+        asked[name] = _number(asked[name], "--" + name.replace("_", "-"))
+    for name in asked.keys() & {"columns", "supply_columns", "demand_columns"}:
+        if not isinstance(asked[name], Mapping):
+            raise InputError(f"{name} must map a quantity to a column's name, not be {asked[name]!r}")
+        asked[name] = {str(role).strip().lower().replace("-", "_"): str(column) for role, column in asked[name].items()}
+    return Request(**asked), Settings(**groups[Settings])
 
 
 def pose(network: object, request: Request) -> Question:
     """Read whatever is still a file, resolve names, and fill in and scale the laws."""
     read = io.load_network(network, request.reading())
-    warnings = list(read.warnings)
-    question = _goal(read, request, warnings)
-    reading = request.side_reading(warnings)
-    if request.nodes is not None:
-        question = replace(question, nodes=io.read_node_laws(request.nodes, read, reading))
-    if request.risk_groups is not None:
-        question = replace(question, risk_groups=io.read_risk_groups(request.risk_groups, read, reading))
-    return with_complete_laws(replace(question, warnings=tuple(warnings)), request)
+    tables, warnings = read_side_tables(read, request)
+    question = pose_partly(read, request, tables)
+    return with_complete_laws(replace(question, warnings=(*question.warnings, *warnings)), request)
+
+
+def read_side_tables(network: Network, request: Request) -> tuple[dict[str, Any], list[str]]:
+    """The tables that the request names, by the name of their option; and warnings about them."""
+    readers: dict[str, tuple[Callable[..., Any], Mapping[str, str] | None, str]] = {
+        "supplies": (io.read_supplies, request.supply_columns, "--supply-column"),
+        "demands": (io.read_demands, request.demand_columns, "--demand-column"),
+        "nodes": (io.read_node_laws, None, ""),
+        "risk_groups": (io.read_risk_groups, None, ""),
+    }
+    tables, warnings = {}, list[str]()
+    for name, (reader, columns, flag) in readers.items():
+        if (source := getattr(request, name)) is not None:
+            reading = io.Reading(None, columns or {}, flag, request.decimal, request.encoding, warnings=warnings)
+            tables[name] = reader(source, network, reading)
+    return tables, warnings
+
+
+def pose_partly(network: Network, request: Request, tables: Mapping[str, Any]) -> Question:
+    """The question, with its laws still as the files gave them."""
+    nodes, groups = tables.get("nodes", ()), tables.get("risk_groups", ())
+    return replace(_goal(network, request, tables), nodes=nodes, risk_groups=groups, warnings=network.warnings)
+
+
+def asks_something(network: Network, request: Request) -> bool:
+    return bool(_kinds_asked(request)[0] or network.source is not None or network.demands)
+
+
+def _kinds_asked(request: Request) -> tuple[list[str], list[str]]:
+    """The kinds of question that the request poses, and all kinds, by their flags."""
+    asked = {
+        "--source and --sink": request.source is not None or request.sink is not None,
+        "--terminal": bool(request.terminals),
+        "--all-terminal": request.all_terminal,
+        "--pair": bool(request.pairs),
+        "--supplies and --demands": request.supplies is not None or request.demands is not None,
+    }
+    return [flags for flags, given in asked.items() if given], list(asked)
 
 
 def _number(value: Any, flag: str) -> float:
@@ -92,8 +146,8 @@ def _number(value: Any, flag: str) -> float:
         raise InputError(f"{flag} must be a number, not {value!r}") from None
 
 
-def _pair(network: Network, source: object, sink: object, demand: object) -> Pair:
-    pair = Pair(network.find_node(source), network.find_node(sink), _number(demand, "the demand"))
+def _pair(network: Network, source: object, sink: object, demand: float) -> Pair:
+    pair = Pair(network.find_node(source), network.find_node(sink), demand)
     if pair.source == pair.sink:
         raise InputError(f"{network.origin}: the source and the sink are the same node, {str(source)!r}")
     if not 0 <= pair.demand < math.inf:
@@ -101,31 +155,22 @@ def _pair(network: Network, source: object, sink: object, demand: object) -> Pai
     return pair
 
 
-def _goal(network: Network, request: Request, warnings: list[str]) -> Question:
+def _goal(network: Network, request: Request, tables: Mapping[str, Any]) -> Question:
     terminals, pairs = list(request.terminals or ()), list(request.pairs or ())
-    asked = {
-        "--source and --sink": request.source is not None or request.sink is not None,
-        "--terminal": bool(terminals),
-        "--all-terminal": request.all_terminal,
-        "--pair": bool(pairs),
-        "--supplies and --demands": request.supplies is not None or request.demands is not None,
-    }
-    kinds = [flags for flags, given in asked.items() if given]
+    kinds, possible = _kinds_asked(request)
     if len(kinds) > 1:
         raise InputError(f"{kinds[0]} cannot be combined with {kinds[1]}: they ask different questions")
-    if not kinds and network.source is None and not network.demands:
-        raise InputError(f"{network.origin}: nothing is asked; give {', or '.join(asked)}")
+    if not asks_something(network, request):
+        raise InputError(f"{network.origin}: nothing is asked; give {', or '.join(possible)}")
     kind = kinds[0] if kinds else "--supplies and --demands" if network.demands else "--source and --sink"
     if kind == "--source and --sink":
         return _source_to_sink(network, request)
     if request.demand is not None:
         raise InputError(f"--demand goes with --source and --sink, not with {kind}")
     if pairs:
-        if any(not isinstance(pair, tuple | list) or len(pair) != 3 for pair in pairs):
-            raise InputError("each pair is a source, a sink and a demand")
         return Question(network, pairs=tuple(_pair(network, *pair) for pair in pairs))
     if kind == "--supplies and --demands":
-        return _adequacy(network, request, warnings)
+        return _adequacy(network, tables)
     nodes = network.nodes if request.all_terminal else tuple(dict.fromkeys(map(network.find_node, terminals)))
     if len(nodes) < 2:
         raise InputError(f"{network.origin}: connectivity needs at least two different terminals")
@@ -144,15 +189,8 @@ def _source_to_sink(network: Network, request: Request) -> Question:
     return Question(network, pairs=(pair,), connectivity=demand is None)
 
 
-def _adequacy(network: Network, request: Request, warnings: list[str]) -> Question:
-    supplies: tuple[NodeLaw, ...] = network.supplies
-    demands: tuple[Load, ...] = network.demands
-    if request.supplies is not None:
-        reading = request.side_reading(warnings, request.supply_columns, "--supply-column")
-        supplies = io.read_supplies(request.supplies, network, reading)
-    if request.demands is not None:
-        reading = request.side_reading(warnings, request.demand_columns, "--demand-column")
-        demands = io.read_demands(request.demands, network, reading)
+def _adequacy(network: Network, tables: Mapping[str, Any]) -> Question:
+    supplies, demands = tables.get("supplies", network.supplies), tables.get("demands", network.demands)
     if not supplies or not demands:
         raise InputError(f"there are no {'demands' if supplies else 'supplies'}: give both --supplies and --demands")
     return Question(network, supplies=supplies, demands=demands)
@@ -175,15 +213,15 @@ def _completer(
 
 def with_complete_laws(question: Question, request: Request) -> Question:
     network, connectivity = question.network, question.connectivity
-    capacity = None if request.capacity is None else check_capacity(_number(request.capacity, "--capacity"))
+    capacity = None if request.capacity is None else check_capacity(request.capacity)
     probability, for_supplies = (
-        None if value is None else check_probability(_number(value, flag), flag)
+        None if value is None else check_probability(value, flag)
         for value, flag in (
             (request.failure_probability, "--failure-probability"),
             (request.supply_failure_probability, "--supply-failure-probability"),
         )
     )
-    scale = _number(request.failure_scale, "--failure-scale")
+    scale = request.failure_scale
     if not 0 <= scale < math.inf:
         raise InputError(f"--failure-scale must be finite and not negative, not {scale:g}")
     if connectivity and capacity is None:
@@ -198,7 +236,8 @@ def with_complete_laws(question: Question, request: Request) -> Question:
             raise InputError(f"{network.origin}{line}: link {network.link_names[index]!r}: {error}") from None
 
     warnings = list(question.warnings)
-    open_laws = [item.law for item in (*network.links, *question.supplies) if isinstance(item.law, PartialLaw)]
+    given = [link.law for link in network.links] + [supply.law for supply in question.supplies]
+    open_laws = [law for law in given if isinstance(law, PartialLaw)]
     if request.capacity is not None and all(law.capacity for law in open_laws):
         warnings.append("--capacity has no effect: every link has a capacity of its own")
     if probability is not None and all(law.outage for law in open_laws):

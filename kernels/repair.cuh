@@ -12,7 +12,7 @@ template <class T> DEVICE u32 first_above(const T* table, u32 start, u32 count, 
 
 // The probability that a step leaves the capacity below `limit`; `band` is the highest that it then reaches.
 DEVICE double chance_below(const Ladder& ladder, const double* table, u32 component, u32 present, i64 limit, u32& band) {
-    band = ladder.start[component] + ladder.count[component] - 1;
+    band = ladder.start[component] + ladder.length[component] - 1;
     if (ladder.low[band] >= limit) band = first_above(ladder.low, present, band - present + 1, limit - 1) - 1;
     if (band == present || ladder.high[band] < limit) return table[band];
     double part = (table[band] - table[band - 1]) * (double)(limit - ladder.low[band]);
@@ -30,7 +30,7 @@ DEVICE bool repair(const Trajectory& t, const Ladder& ladder, const double* tabl
         double draw = uniform(key, 2 * component);
         if (!lethal && draw < table[present]) continue;
         word capacity = t.capacity(graph.first_edge[component]);
-        u32 last = ladder.start[component] + ladder.count[component] - 1;
+        u32 last = ladder.start[component] + ladder.length[component] - 1;
         if (lethal) draw *= chance_below(ladder, table, component, present, capacity + missing, last);
         u32 band = first_above(table, present, last - present + 1, draw);
         if (band == present) continue;

@@ -26,20 +26,23 @@ struct Rules {
 extern "C" __global__ void __launch_bounds__(128, 8) advance(
     const u32* first, const u32* arc, const u32* neighbour, const u32* head, const u32* two_way,
     const u32* component, const u32* first_edge, const u32* sources, const u32* sinks,
-    const u32* band_start, const u32* band_count, const u8* band_final, const i64* band_low, const i64* band_high,
-    const i64* demands, const u64* masks, const double* steps, const double* remainders, const word* root,
+    const u32* band_start, const u32* band_length, const u8* band_final, const i64* band_low, const i64* band_high,
+    const i64* demands, const u64* masks, const double* steps, const double* ahead, const double* remainders,
+    const word* root,
     int nodes, int edges, int components, int commodities, int flow, int guide, int finish, int spanning,
-    int bands, int stride, int step, int effort, int count,
+    int foresight, int bands, int stride, int step, int effort, int count,
     const u64* keys, const int* parents, const word* __restrict__ old, word* __restrict__ state,
-    u32* __restrict__ work, i64* __restrict__ wide, double* __restrict__ weights) {
+    u32* __restrict__ work, i64* __restrict__ wide, double* weights) {
     const int slot = blockIdx.x * blockDim.x + threadIdx.x;
     if (slot >= count) return;
-    weights[slot] = 0.0;
-    if (parents[slot] < 0) return;
+    if (parents[slot] < 0) {
+        weights[slot] = 0.0;
+        return;
+    }
 
     const Graph graph = {first, arc, neighbour, head, two_way, component, first_edge, sources, sinks,
                          (u32)nodes, (u32)edges, (u32)components, (u32)commodities};
-    const Ladder ladder = {band_start, band_count, band_final, band_low, band_high};
+    const Ladder ladder = {band_start, band_length, band_final, band_low, band_high};
     const Rules rules = {demands, masks, flow, guide, spanning};
     const Trajectory t = {graph, {state + slot, (u32)stride}, {work + slot, (u32)stride}, {wide + slot, (u32)stride}};
 
@@ -48,15 +51,25 @@ extern "C" __global__ void __launch_bounds__(128, 8) advance(
     for (u32 row = 0; row < 2 * graph.edges + graph.components + 2; row++) t.state[row] = parent[row];
 
     word missing = t.missing();
+    // With foresight the parent was resampled by a longer look ahead than this step. What that owes waits in memory.
+    double owed = 1.0;
+    if (foresight) {
+        owed = escape_chance(t, ladder, steps + (u64)step * bands, missing);
+        owed /= escape_chance(t, ladder, ahead + (u64)step * bands, missing);
+    }
+    weights[slot] = owed;
     bool decided = false;
     if (repair(t, ladder, steps + (u64)step * bands, subkey(keys[slot / effort], slot % effort), missing) || !step) {
         for (u32 each = 0; each < graph.components; each++) t.code(each) &= ~1;
         decided = search(t, ladder, rules, missing);
-        if (missing == 0) return;
+        if (missing == 0) {
+            weights[slot] = 0.0;
+            return;
+        }
         t.missing() = missing;
     }
     const bool ends = decided && finish;
-    const double* table = ends ? remainders + (u64)step * bands : steps + (u64)(step + 1) * bands;
+    const double* table = ends ? remainders + (u64)step * bands : ahead + (u64)(step + 1) * bands;
     const double chance = guide ? escape_chance(t, ladder, table, missing) : 1.0;
-    weights[slot] = ends ? -chance : chance;
+    weights[slot] *= ends ? -chance : chance;
 }

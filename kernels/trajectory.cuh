@@ -17,7 +17,7 @@ struct Graph {
 };
 
 struct Ladder {
-    const u32 *start, *count;
+    const u32 *start, *length;
     const u8* final;
     const i64 *low, *high;
 };

@@ -1,12 +1,16 @@
 """What commands share at the terminal: the progress bar, Ctrl-C, warnings and JSON."""
 
+import argparse
 import json
+import re
 import signal
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
+
+from gpusplit.model.result import json_ready
 
 
 @contextmanager
@@ -44,10 +48,14 @@ def progress_bar() -> Iterator[Callable[[Any], None]]:
         yield show
 
 
-def print_warnings(warnings: Iterable[str]) -> None:
+def refresh_seconds() -> float:
+    """Between two drawings of a bar: seldom where they pile up in a log."""
+    return 0.1 if sys.stderr.isatty() else 30.0
+
+
+def show(arguments: argparse.Namespace, content: dict[str, Any], text: str, warnings: Iterable[str] = ()) -> None:
     for warning in warnings:
         print(f"gpusplit: warning: {warning}", file=sys.stderr)
-
-
-def print_json(content: dict[str, Any]) -> None:
-    print(json.dumps(content, allow_nan=False))
+    # A name from a file must not send control codes to the terminal.
+    printable = re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", text)
+    print(json.dumps(json_ready(content), allow_nan=False) if arguments.json else printable)

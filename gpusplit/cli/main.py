@@ -3,6 +3,7 @@
 import argparse
 import io
 import logging
+import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -46,6 +47,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (InputError, BackendError) as error:
         print(f"gpusplit: error: {error}", file=sys.stderr)
         return BAD_INPUT if isinstance(error, InputError) else NO_BACKEND
+    except MemoryError:
+        print("gpusplit: error: out of memory; lower --memory, --effort or --threads", file=sys.stderr)
+        return BAD_INPUT
+    except BrokenPipeError:  # as under `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
     except KeyboardInterrupt:
         print("gpusplit: interrupted", file=sys.stderr)
         return INTERRUPTED

@@ -9,16 +9,23 @@ from gpusplit.model.settings import BACKENDS, CLOCKS, FLOWS, METHODS, Settings
 _COLUMN_FLAGS = ("columns", "supply_columns", "demand_columns")
 
 
-def _assignment(text: str) -> tuple[str, str]:
+def assignment(text: str) -> tuple[str, str]:
     key, equals, name = text.partition("=")
     if not equals:
-        raise argparse.ArgumentTypeError(f"expected K=NAME, such as capacity=Rating, not {text!r}")
+        raise argparse.ArgumentTypeError(f"expected a name, an equals sign and a value, not {text!r}")
     return key.strip(), name
 
 
-def add_question(parser: argparse.ArgumentParser) -> None:
-    """NETWORK, how to read it, and what to ask of it."""
-    parser.add_argument("network", metavar="NETWORK", help="a file, or a built-in example such as dodecahedron")
+def add_all(parser: argparse.ArgumentParser, network_help: str = "") -> None:
+    add_question(parser, network_help)
+    add_settings(parser)
+    add_json(parser)
+
+
+def add_question(parser: argparse.ArgumentParser, network_help: str = "") -> None:
+    """NETWORK, how to read it, and what to ask of it. With a `network_help` of its own, NETWORK is optional."""
+    usual = "a file, or a built-in example: dodecahedron, dodecahedron-continuous, lattice4, lattice6"
+    parser.add_argument("network", metavar="NETWORK", nargs="?" if network_help else None, help=network_help or usual)
     add = parser.add_argument_group("the question").add_argument
     add("--source", metavar="S", help="a node's id or unique label")
     add("--sink", metavar="T")
@@ -41,7 +48,7 @@ def add_question(parser: argparse.ArgumentParser) -> None:
     add("--sheet", metavar="NAME", help="the workbook's sheet that holds the links")
     for name, table in zip(_COLUMN_FLAGS, ("the network", "--supplies", "--demands"), strict=True):
         flag = "--" + name.removesuffix("s").replace("_", "-")
-        add(flag, dest=name, action="append", type=_assignment, metavar="K=NAME", help=f"the column of {table} for K")
+        add(flag, dest=name, action="append", type=assignment, metavar="K=NAME", help=f"the column of {table} for K")
 
 
 def add_settings(parser: argparse.ArgumentParser) -> None:

@@ -61,7 +61,7 @@ def _a_cycle(problem: Problem, ordered: np.ndarray) -> str:
     """Every node left out has a predecessor that was left out too, so walking back must come round."""
     stuck = ~np.isin(problem.tail, ordered)
     before = dict(zip(problem.head[stuck].tolist(), problem.tail[stuck].tolist(), strict=True))
-    node, seen = next(iter(before)), {}
+    node, seen = next(iter(before)), dict[int, int]()
     while node not in seen:
         seen[node] = len(seen)
         node = before[node]
@@ -88,7 +88,7 @@ def make_dag(problem: Problem) -> Dag:
         raise UnsupportedError("paths", f"needs an acyclic network, and this has the cycle {_a_cycle(problem, order)}")
     rank = np.argsort(order).astype(np.int64)
     edges, first = _grouped(rank[problem.tail], problem.nodes)
-    top = problem.bands.start + problem.bands.count - 1
+    top = problem.bands.start + problem.bands.length - 1
     up = (problem.bands.probability[top] * problem.highest)[edges]
     head, sink = rank[problem.head[edges]], int(rank[problem.sinks[0]])
     return Dag(first, head, up, _log_paths(first, head, up, sink), int(rank[problem.sources[0]]), sink)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusplit.engine.heap import heap_pop, heap_push
-from gpusplit.engine.jit import compiled_in_place, device
+from gpusplit.engine.jit import compiled_in_place, device, signed
 from gpusplit.engine.problem import Bands, Graph
 from gpusplit.engine.safest_flow import Workspace, band_mass, find_safest_flow
 
@@ -37,7 +37,7 @@ BYTES_PER_CONSTRAINT = 24
 def make_store(bands: Bands, room: int) -> Store:
     earlier, component, band, boxes = (np.empty(room, np.int32) for _ in range(4))
     low = bands.start.astype(np.int64)
-    high = low + bands.count - 1
+    high = low + bands.length - 1
     store = Store(earlier, component, band, np.empty(room), boxes, low, high, np.zeros(4, np.int64), np.zeros((2, 2)))
     restart(store)
     return store
@@ -91,7 +91,7 @@ def decompose(graph: Graph, bands: Bands, space: Workspace, store: Store, splits
             break
         if counts[CONSTRAINTS] + 2 * len(low) >= len(store.earlier):
             return False
-        mass, box = -store.keys[0], np.int64(store.boxes[0])
+        mass, box = -store.keys[0], signed(store.boxes[0])
         counts[OPEN] = heap_pop(store.keys, store.boxes, counts[OPEN])
         counts[SPLITS] += 1
         open_box(store, box, low, high)

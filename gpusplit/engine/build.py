@@ -4,13 +4,13 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
 from gpusplit.engine.problem import IntLaw, Problem
 from gpusplit.engine.scaling import exact, scale
-from gpusplit.model.laws import Law, PartialLaw
+from gpusplit.model.laws import Law
 from gpusplit.model.question import Question
 
 Edge = tuple[int, int, bool, int]
@@ -34,7 +34,7 @@ class _Builder:
         self.edges: list[Edge] = []
         outages = [Law.up_down(math.inf, group.probability) for group in question.risk_groups]
         # Component i is the user's element i; fixed helpers follow.
-        self.laws = [_complete(item.law) for item in (*network.links, *question.supplies, *question.nodes)] + outages
+        self.laws = question.laws + outages
         self.split: dict[str, _Ports] = {}
         self.guards: dict[int, list[int]] = defaultdict(list)
         for component, group in enumerate(question.risk_groups, len(self.laws) - len(outages)):
@@ -114,10 +114,6 @@ class _Builder:
         elif terminals:  # around a ring, every terminal reaches every other
             pairs = [(one, other, 1) for one, other in zip(terminals, (*terminals[1:], terminals[0]), strict=True)]
         return [(self.ports(s).origin, self.ports(t).destination, exact(demand)) for s, t, demand in pairs]
-
-
-def _complete(law: Law | PartialLaw) -> Law:
-    return cast(Law, law)  # a Question holds no partial law
 
 
 def build_problem(question: Question) -> Problem:

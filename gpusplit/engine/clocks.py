@@ -22,7 +22,7 @@ class Ladder(NamedTuple):
     """The bands that components climb."""
 
     start: np.ndarray  # uint32 [components] its lowest band
-    count: np.ndarray  # uint32 [components]
+    length: np.ndarray  # uint32 [components] its number of bands
     final: np.ndarray  # uint8 [bands]
     low: np.ndarray  # int64 [bands]
     high: np.ndarray  # int64 [bands]
@@ -65,7 +65,7 @@ class Clock:
         self._below, self._tail, self._share, final, top = np.array(rows, np.float64).T.copy()
         self._top = top > 0
         bands = flatten_laws(laws, problem.law_of)
-        self.ladder = Ladder(bands.start, bands.count, final.astype(np.uint8), bands.low, bands.high)
+        self.ladder = Ladder(bands.start, bands.length, final.astype(np.uint8), bands.low, bands.high)
 
     def tables(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
         """float64 [steps, bands]: the probability of drawing at most that band between each start and end."""

@@ -13,7 +13,7 @@ import numpy as np
 
 from gpusplit.engine.cuts import Cut
 from gpusplit.engine.device.random import subkey, uniform
-from gpusplit.engine.jit import compiled, device
+from gpusplit.engine.jit import compiled, device, signed
 from gpusplit.engine.problem import Bands, Problem
 from gpusplit.engine.strata import pick
 
@@ -70,7 +70,7 @@ def covered(cuts: CutList, states: np.ndarray) -> np.ndarray:
 @device
 def _top(bands: Bands, component: int) -> int:
     """What losses are measured from: for a continuous law the round number just above its last grid point."""
-    last = np.int64(bands.start[component]) + np.int64(bands.count[component]) - 1
+    last = signed(bands.start[component]) + signed(bands.length[component]) - 1
     return bands.high[last] + (bands.high[last] > bands.low[last])
 
 
@@ -85,8 +85,8 @@ def _walk_pieces(
     """
     top, total = _top(bands, component), 0.0
     piece = (0, 0, 0)
-    start = np.int64(bands.start[component])
-    for band in range(start, start + np.int64(bands.count[component])):
+    start = signed(bands.start[component])
+    for band in range(start, start + signed(bands.length[component])):
         density = bands.probability[band] / (bands.high[band] - bands.low[band] + 1)
         low = bands.low[band]
         while low <= bands.high[band]:
@@ -128,8 +128,8 @@ def _sample_union(
         for sample in range(effort):
             key = subkey(subkey(stream, first + replication), sample)
             for component in members:
-                band, left = np.int64(bands.start[component]), uniform(key, 4 * component + 1)
-                last = band + np.int64(bands.count[component]) - 1
+                band, left = signed(bands.start[component]), uniform(key, 4 * component + 1)
+                last = band + signed(bands.length[component]) - 1
                 while band < last and left >= bands.probability[band]:
                     left -= bands.probability[band]
                     band += 1

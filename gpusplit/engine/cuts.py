@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusplit.engine.device.flow import SINK_SIDE, SOURCE_SIDE, augment, clear, spread
-from gpusplit.engine.jit import compiled, compiled_in_place, device
+from gpusplit.engine.jit import compiled, compiled_in_place, device, signed
 from gpusplit.engine.problem import Graph, Problem
 
 
@@ -38,7 +38,7 @@ def load_capacities(graph: Graph, capacities: np.ndarray, residual: np.ndarray) 
     """Set the residuals to those of no flow at all, given each component's capacity."""
     for edge in range(len(graph.component)):
         residual[2 * edge] = capacities[graph.component[edge]]
-        residual[2 * edge + 1] = capacities[graph.component[edge]] * np.int64(graph.two_way[edge])
+        residual[2 * edge + 1] = capacities[graph.component[edge]] * signed(graph.two_way[edge])
 
 
 @compiled_in_place
@@ -87,7 +87,7 @@ def _cut_components(checker: Checker, capacities: np.ndarray, at_sink: bool) -> 
         graph, checker.residual, source if at_sink else sink, 1, SOURCE_SIDE if at_sink else SINK_SIDE, mark, queue, 0
     )
     crossing = [
-        np.int64(graph.component[arc >> 1])
+        signed(graph.component[arc >> 1])
         for arc in range(len(graph.head))
         if checker.residual[arc] and mark[graph.head[arc ^ 1]] == SOURCE_SIDE and mark[graph.head[arc]] == SINK_SIDE
     ]

@@ -15,6 +15,8 @@ from numba.core import event
 from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
+signed = cast(Callable[[Any], int], np.int64)
+"""Compiled code must be told an integer's sign and width: mixing signed with unsigned gives floats."""
 log = logging.getLogger("gpusplit")
 
 

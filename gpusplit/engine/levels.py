@@ -91,8 +91,9 @@ class Simulator:
             trace, weights = self._simulate(population, parents, first, count)
             slots = np.flatnonzero(weights > 0)
             capacities = self.tables.capacities(population.states(len(weights)))[slots]
+            weights = weights[slots]
         replication = slots // self.efforts[-1]
-        return Failures(replication, trace.alive[-2][replication] / self.efforts[-1], capacities)
+        return Failures(replication, weights * trace.alive[-2][replication] / self.efforts[-1], capacities)
 
     def branching_estimate(self, replication: int, factors: Sequence[float]) -> float:
         """Fixed splitting: each survivor has `factors[level]` children, unless that would exceed the level's effort."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpusplit.engine.jit import compiled_in_place, device
+from gpusplit.engine.jit import compiled_in_place, device, signed
 from gpusplit.engine.problem import Graph, Problem
 
 
@@ -15,7 +15,7 @@ def merge(group: np.ndarray, one: int, other: int) -> None:
 @device
 def ends(graph: Graph, group: np.ndarray, edge: int) -> tuple[int, int]:
     """The groups at an edge's ends, the lower first."""
-    one, other = np.int64(group[graph.head[2 * edge]]), np.int64(group[graph.head[2 * edge + 1]])
+    one, other = signed(group[graph.head[2 * edge]]), signed(group[graph.head[2 * edge + 1]])
     return min(one, other), max(one, other)
 
 
@@ -24,7 +24,7 @@ def last_gap(graph: Graph, group: np.ndarray) -> tuple[int, int]:
     """The two groups whose merging would connect all that is asked, the lower first; (-1, -1) if none would."""
     gap = (-1, -1)
     for commodity in range(len(graph.sinks)):
-        one, other = np.int64(group[graph.sources[commodity]]), np.int64(group[graph.sinks[commodity]])
+        one, other = signed(group[graph.sources[commodity]]), signed(group[graph.sinks[commodity]])
         if one != other:
             if gap[0] >= 0 and gap != (min(one, other), max(one, other)):
                 return -1, -1

@@ -28,6 +28,10 @@ LEAST_EFFORT_SHARE = 1 / 16
 LEAST_EFFORT = 32
 BASE_EFFORT = 512
 EFFORT_PER_LEVEL = 96
+# Foresight is tried when more than this many levels run at full effort.
+DEEP = 20
+FORESIGHT = 0.25
+FORESIGHT_TRIALS = 24
 # A fixed figure, not the machine's: the plan must be the same everywhere.
 REPLICATION_BYTES = 240 * MIB
 
@@ -35,6 +39,7 @@ REPLICATION_BYTES = 240 * MIB
 class Plan(NamedTuple):
     thresholds: np.ndarray  # float64 [levels], ascending to 1
     efforts: tuple[int, ...]
+    foresight: float = 0.0
 
 
 class Pilot(NamedTuple):
@@ -58,13 +63,14 @@ class Splitter:
     ) -> None:
         self.problem, self.backend, self._run = problem, backend, run
         self._guide, self._finish = guide, finish
+        self._foresights: dict[tuple[float, ...], float] = {}
         self.clock = Clock(problem, clock or run.settings.clock)
         fitting = REPLICATION_BYTES // (2 * root_state(problem, self.clock.ladder).nbytes)
         self._most_effort = max(LEAST_EFFORT, fitting)
 
     def simulator(self, plan: Plan, stream: str) -> Simulator:
         flow = self._run.settings.flow
-        tables = make_tables(self.problem, self.clock, plan.thresholds, flow, self._guide, self._finish)
+        tables = make_tables(self.problem, self.clock, plan.thresholds, flow, self._guide, self._finish, plan.foresight)
         return Simulator(self.backend, tables, plan.efforts, self._run, stream)
 
     def plan(self, first_loss: float = FIRST_LOSS, spacing: float = LOSS_PER_LEVEL, base: int = BASE_EFFORT) -> Plan:
@@ -79,10 +85,27 @@ class Splitter:
             thresholds[-1] = 1.0
             left = np.interp([0.0, *thresholds[:-1]], times, unfinished)
             shares = np.maximum(left**EFFORT_POWER, LEAST_EFFORT_SHARE)
+        foresight = 0.0
+        if self._guide and not settings.levels and shares.sum() > DEEP:
+            foresight = self._choose_foresight(tuple(thresholds.tolist()))
         # Replications grow skewed unless the effort grows with the depth.
-        most = min(self._most_effort, base * max(1, EFFORT_PER_LEVEL * float(shares.sum()) / BASE_EFFORT))
+        depth = float(shares.sum()) / (2 if foresight else 1)
+        most = min(self._most_effort, base * max(1, EFFORT_PER_LEVEL * depth / BASE_EFFORT))
         efforts = (settings.effort or max(LEAST_EFFORT, round(most * share)) for share in shares.tolist())
-        return Plan(thresholds, tuple(efforts))
+        return Plan(thresholds, tuple(efforts), foresight)
+
+    def _choose_foresight(self, thresholds: tuple[float, ...]) -> float:
+        """Looking further ahead pays where a wide cut fails link by link, and harms elsewhere: try both."""
+
+        def spread(foresight: float) -> float:
+            plan = Plan(np.array(thresholds), (PILOT_EFFORT // 2,) * len(thresholds), foresight)
+            simulator = self.simulator(plan, f"foresight {foresight}")
+            values = np.concatenate([simulator.estimates(each, 1) for each in range(FORESIGHT_TRIALS)])
+            return float(np.log(np.maximum(values, 1e-3 * values.max()) + 1e-310).var())
+
+        if thresholds not in self._foresights:
+            self._foresights[thresholds] = FORESIGHT if spread(FORESIGHT) < spread(0.0) else 0.0
+        return self._foresights[thresholds]
 
     def survival(self, plan: Plan) -> np.ndarray:
         """The pilot's forecast of the probability of surviving each level."""

@@ -37,7 +37,7 @@ class Bands(NamedTuple):
     """The laws for compiled code. Components with the same law share its bands."""
 
     start: np.ndarray  # uint32 [components] its lowest band
-    count: np.ndarray  # uint32 [components]
+    length: np.ndarray  # uint32 [components] its number of bands
     probability: np.ndarray  # float64 [bands]
     low: np.ndarray  # int64 [bands]
     high: np.ndarray  # int64 [bands]
@@ -135,4 +135,4 @@ class Problem:
     @property
     def highest(self) -> np.ndarray:
         """int64 [components]"""
-        return self.bands.high[self.bands.start + self.bands.count - 1]
+        return self.bands.high[self.bands.start + self.bands.length - 1]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusplit.engine.heap import heap_pop, heap_push
-from gpusplit.engine.jit import device
+from gpusplit.engine.jit import device, signed
 from gpusplit.engine.problem import Bands, Graph, Problem
 
 
@@ -62,7 +62,7 @@ def _free_room(graph: Graph, bands: Bands, space: Workspace, arc: int, band: int
     """The arc's residual if its component is in `band`."""
     edge = arc >> 1
     if arc & 1:
-        return space.flow[edge] + bands.low[band] * np.int64(graph.two_way[edge])
+        return space.flow[edge] + bands.low[band] * signed(graph.two_way[edge])
     return bands.low[band] - space.flow[edge]
 
 
@@ -82,7 +82,7 @@ def _cheapest_routes(graph: Graph, bands: Bands, space: Workspace, source: int, 
             break
         for entry in range(graph.first[node], graph.first[node + 1]):
             looked += 1
-            arc, other = np.int64(graph.arc[entry]), graph.neighbour[entry]
+            arc, other = signed(graph.arc[entry]), graph.neighbour[entry]
             if distance[other] < 0:
                 continue
             component = graph.component[arc >> 1]
@@ -107,27 +107,27 @@ def _send(graph: Graph, bands: Bands, space: Workspace, source: int, sink: int, 
         if _free_room(graph, bands, space, arc, space.paid[component]) == 0:
             _pay(bands, space, component, space.paid[component] + 1)
         amount = min(amount, _free_room(graph, bands, space, arc, space.paid[component]))
-        node = np.int64(graph.head[arc ^ 1])
+        node = signed(graph.head[arc ^ 1])
     node = sink
     while node != source:
         arc = space.via[node]
         space.flow[arc >> 1] += -amount if arc & 1 else amount
-        node = np.int64(graph.head[arc ^ 1])
+        node = signed(graph.head[arc ^ 1])
     return missing - amount
 
 
 @device
 def _route_tree(graph: Graph, bands: Bands, space: Workspace) -> tuple[bool, int]:
     """Connectivity of many terminals needs only one search: a unit of `flow` marks the edges of its tree."""
-    source = np.int64(graph.sources[0])
+    source = signed(graph.sources[0])
     looked = _cheapest_routes(graph, bands, space, source, -1)
     for sink in graph.sinks:
         if space.distance[sink] >= 0:
             return False, looked
-        node = np.int64(sink)
+        node = signed(sink)
         while node != source and space.flow[space.via[node] >> 1] == 0:
             space.flow[space.via[node] >> 1] = 1
-            node = np.int64(graph.head[space.via[node] ^ 1])
+            node = signed(graph.head[space.via[node] ^ 1])
     return True, looked
 
 
@@ -149,7 +149,7 @@ def find_safest_flow(graph: Graph, bands: Bands, space: Workspace) -> tuple[int,
             if not connected:
                 return -1, work
         else:
-            source, sink = np.int64(graph.sources[commodity]), np.int64(graph.sinks[commodity])
+            source, sink = signed(graph.sources[commodity]), signed(graph.sinks[commodity])
             missing = space.demands[commodity]
             while missing:
                 work += _cheapest_routes(graph, bands, space, source, sink)

@@ -40,7 +40,7 @@ def scale(laws: Sequence[Law], demands: Sequence[Fraction]) -> Scaled:
     below = {end: value for end, value in values.items() if value < top}
     continuous = any(band.low < band.high and band.low in below for law in laws for band in law.bands)
     # Discrete flows are multiples of the unit, so a demand between two multiples may be rounded up.
-    unit = _common_factor([*below.values(), *(demands if continuous else ())]) or top
+    unit = common_factor([*below.values(), *(demands if continuous else ())]) or top
     grain, warnings = 1, []
     if continuous:
         steps = math.ceil(top / unit)
@@ -61,7 +61,7 @@ def scale(laws: Sequence[Law], demands: Sequence[Fraction]) -> Scaled:
     return Scaled([_on_grid(law, whole, float(top), ceiling) for law in laws], whole_demands, unit, grain, (*warnings,))
 
 
-def _common_factor(values: Sequence[Fraction]) -> Fraction:
+def common_factor(values: Sequence[Fraction]) -> Fraction:
     denominator = math.lcm(*(value.denominator for value in values))
     return Fraction(math.gcd(*(value.numerator * (denominator // value.denominator) for value in values)), denominator)
 

@@ -37,7 +37,7 @@ def tiny_problem(shared: bool) -> Problem:
 
 
 def agrees_with_cpu(backend: Backend) -> bool:
-    run, plan = Run(Settings(seed=0, replications=2)), Plan(np.array([0.3, 0.6, 1.0]), (12, 12, 12))
+    run, plan = Run(Settings(seed=0, replications=2)), Plan(np.array([0.3, 0.6, 1.0]), (12, 12, 12), 0.25)
     for problem in (tiny_problem(shared=False), tiny_problem(shared=True)):
         ours, theirs = (
             Splitter(problem, run, each, guide=True).simulator(plan, "check").trace(0, 2)

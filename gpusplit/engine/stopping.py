@@ -118,7 +118,7 @@ def next_target(done: int, wanted: int) -> int:
 
 def conclude(summary: Summary, run: Run, cut_short: bool) -> Result:
     """Say whether the run has converged and, if not, why."""
-    result, count, goal = summary.result, summary.count, run.settings.rel_error
+    result, count, goal = summary.result, summary.replications, run.settings.rel_error
     warnings = [f"{run.why_stopped()} after {count:,} replications"] if cut_short else []
     if not count:
         warnings.append("no replication finished, so nothing is known yet")

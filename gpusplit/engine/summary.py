@@ -39,7 +39,7 @@ class Sampling:
 
 class Summary(NamedTuple):
     result: Result
-    count: int
+    replications: int
     trusted_from: int
     """Replications needed before the mean is near enough normal."""
     doubt_share: float
@@ -49,7 +49,7 @@ class Summary(NamedTuple):
         """A forecast of how many reach the relative error `goal` with a trustworthy error bar."""
         excess = min(self.result.rel_error / goal, 1e6) ** 2
         slow, fast = excess * (1 - self.doubt_share), excess * self.doubt_share
-        return max(self.trusted_from, math.ceil(self.count * (slow / 2 + math.sqrt(slow**2 / 4 + fast))))
+        return max(self.trusted_from, math.ceil(self.replications * (slow / 2 + math.sqrt(slow**2 / 4 + fast))))
 
 
 def normal_quantile(confidence: float) -> float:

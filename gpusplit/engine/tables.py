@@ -1,7 +1,7 @@
 """Everything constant that a back end needs to advance trajectories."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,8 @@ class Rules(NamedTuple):
     finish: int
     """Let a trajectory end early when its chance of failing is known exactly."""
     spanning: int
+    foresight: int
+    """Weights look further ahead than the next step."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,13 +39,14 @@ class Tables:
     rules: Rules
     masks: np.ndarray  # uint64, as device/small.py lays it out; empty unless the network is small
     steps: np.ndarray  # float64 [levels + 2, bands]; the first and the last take no time
+    ahead: np.ndarray  # like `steps`, each stretched toward time 1 by the plan's foresight
     remainders: np.ndarray  # float64 [levels + 1, bands]: from the end of each step to time 1
     root: np.ndarray  # word [rows]
 
     @property
-    def constants(self) -> tuple[Graph, Ladder, np.ndarray, Rules, np.ndarray, np.ndarray, np.ndarray]:
+    def constants(self) -> tuple[Any, ...]:
         """The leading arguments of `advance_trajectory`."""
-        return self.graph, self.ladder, self.demands, self.rules, self.masks, self.steps, self.remainders
+        return self.graph, self.ladder, self.demands, self.rules, self.masks, self.steps, self.ahead, self.remainders
 
     @property
     def scratch(self) -> list[tuple[int, type]]:
@@ -65,23 +68,30 @@ class Tables:
 
 def root_state(problem: Problem, ladder: Ladder) -> np.ndarray:
     """Every component in its lowest band, and no flow, in the narrowest word that cannot overflow."""
-    largest = 2 * max(int(problem.demands.max()), int(ladder.count.max()), len(problem.demands))
+    largest = 2 * max(int(problem.demands.max()), int(ladder.length.max()), len(problem.demands))
     word = next(kind for kind in (np.int16, np.int32, np.int64) if largest <= np.iinfo(kind).max)
     lowest = problem.lowest[problem.component]
     residuals = np.column_stack([lowest, lowest * problem.two_way]).ravel()
     return np.concatenate([residuals, np.zeros(problem.components, np.int64), [problem.demands[0], 0]]).astype(word)
 
 
-def make_tables(problem: Problem, clock: Clock, thresholds: np.ndarray, flow: str, guide: bool, finish: bool) -> Tables:
-    """`thresholds` ascend to 1."""
-    ends = np.concatenate([[0.0], thresholds])
+def make_tables(
+    problem: Problem, clock: Clock, thresholds: np.ndarray, flow: str, guide: bool, finish: bool, foresight: float = 0.0
+) -> Tables:
+    """`thresholds` ascend to 1. `foresight` is the share of the time after a step that its weights look into."""
+    reached = np.concatenate([[0.0], thresholds])
+    starts, ends = np.concatenate([[0.0], reached]), np.concatenate([reached, [1.0]])
+    steps = clock.tables(starts, ends)
     return Tables(
         problem.graph,
         clock.ladder,
         problem.demands,
-        Rules(FLOWS.index(flow), int(guide), int(guide and finish), int(problem.spanning)),
+        Rules(
+            FLOWS.index(flow), int(guide), int(guide and finish), int(problem.spanning), int(guide and foresight > 0)
+        ),
         make_masks(problem) if flow == "augmenting" else np.zeros(0, np.uint64),
-        clock.tables(np.concatenate([[0.0], ends]), np.concatenate([ends, [1.0]])),
-        clock.tables(ends, np.ones_like(ends)),
+        steps,
+        clock.tables(starts, ends + foresight * (1 - ends)) if foresight else steps,
+        clock.tables(reached, np.ones_like(reached)),
         root_state(problem, clock.ladder),
     )

@@ -41,8 +41,8 @@ SYNONYMS = {role: words.split() for role, words in _SYNONYMS.items()}
 CAPACITY_FORMS = (("capacity",), ("capacity_min", "capacity_max"), ("capacities",))
 FAILURE_FORMS = (("failure_probability",), ("availability",), ("mttf",), ("outages_per_year",))
 OUTAGE_ROLES = ("failure_probability", "availability", "mttf", "mttr", "outages_per_year", "repair_hours")
-LAW_ROLES = ("capacity", "capacity_min", "capacity_max", "capacities", "probabilities", "probability", "law")
-LAW_ROLES += OUTAGE_ROLES
+CAPACITY_ROLES = ("capacity", "capacity_min", "capacity_max", "capacities")
+LAW_ROLES = (*CAPACITY_ROLES, "probabilities", "probability", "law", *OUTAGE_ROLES)
 _FIRST_WINS = ("name", "group")  # they change no number, so the best match will do
 
 _HOURS = {
@@ -142,7 +142,7 @@ def _check_leftovers(header: Sequence[str], found: dict[str, Column], reading: R
     """A column that looks like a missing figure must not be passed over in silence."""
     flag, used = reading.column_flag, {column.position for column in found.values()}
     unused = [(name, _parts(name)[1]) for position, name in enumerate(header) if position not in used]
-    has_capacity = any(role in found or role in reading.columns for form in CAPACITY_FORMS for role in form)
+    has_capacity = any(role in found or role in reading.columns for role in CAPACITY_ROLES)
     likely = [name for name, word in unused if re.search("capacit|rating|bandwidth", word)]
     if likely and reading.needs_capacity and not has_capacity and "law" not in found:
         raise _choose("capacity", likely, flag)

@@ -62,7 +62,7 @@ class Table:
         return columns, NumberReader(reading.decimal, cells, self.semicolons)
 
 
-def cell_of(value: object) -> Any:
+def cell_of(value: Any) -> Any:
     """A Python value as a cell."""
     if isinstance(value, str):
         return value.strip(_PADDING)
@@ -70,8 +70,8 @@ def cell_of(value: object) -> Any:
         return ""
     if hasattr(value, "bands") or hasattr(value, "ppf"):
         return value
-    if isinstance(value, list | tuple) or getattr(value, "ndim", 0):
-        return "|".join(str(item) for item in value)  # type: ignore[attr-defined]
+    if isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0:
+        return "|".join(str(item) for item in value)
     return "" if isinstance(value, float) and math.isnan(value) else str(value)
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from gpusplit.engine.clocks import Ladder
 from gpusplit.engine.cuts import Checker, first_unserved, make_checker
 from gpusplit.engine.device.random import subkey, uniform
-from gpusplit.engine.jit import compiled, device
+from gpusplit.engine.jit import compiled, device, signed
 from gpusplit.engine.planning import Splitter
 from gpusplit.engine.problem import Problem
 from gpusplit.engine.run import Run
@@ -29,8 +29,8 @@ SLICE_WORK = 3_000_000
 @device
 def _capacity(ladder: Ladder, table: np.ndarray, component: int, draw: float) -> tuple[int, float]:
     """The capacity for this uniform number, and a number above which every capacity is at least as high."""
-    start = np.int64(ladder.start[component])
-    band = start + np.searchsorted(table[start : start + np.int64(ladder.count[component]) - 1], draw, side="right")
+    start = signed(ladder.start[component])
+    band = start + np.searchsorted(table[start : start + signed(ladder.length[component]) - 1], draw, side="right")
     below = table[band - 1] if band > start else 0.0
     width = ladder.high[band] - ladder.low[band]
     if width == 0:
@@ -73,7 +73,7 @@ def _level(
     checker: Checker, ladder: Ladder, tables: np.ndarray, stream: np.uint64, replication: int, level: int,
     survivors: np.ndarray, states: np.ndarray, failing: np.ndarray, begin: int, end: int,
 ) -> None:  # fmt: skip
-    """Fill `states[begin:end]`: at level 0 freely, and later with chains from the survivors, equally long on average."""
+    """Fill `states[begin:end]`: at level 0 freely, later by chains from the survivors, equally long on average."""
     key, (effort, components) = subkey(subkey(stream, replication), level), states.shape
     capacities = np.empty(components, np.int64)
     for sample in range(begin, end):
@@ -92,12 +92,17 @@ def _level(
 def estimate(problem: Problem, run: Run) -> Result:
     # At each threshold the capacities have the same law as under the gradual clock, so its pilot places the levels.
     splitter = Splitter(problem, run, choose_backend("cpu").backend, guide=False, clock="gradual")
-    thresholds, (effort, *_) = splitter.plan(LOSS_PER_LEVEL, LOSS_PER_LEVEL, BASE_EFFORT)
+    plan = splitter.plan(LOSS_PER_LEVEL, LOSS_PER_LEVEL, BASE_EFFORT)
+    thresholds, effort = plan.thresholds, plan.efforts[0]
     ladder, tables = splitter.clock.ladder, splitter.clock.tables(np.zeros_like(thresholds), thresholds)
     stream, chunk = run.key("generalized-splitting"), max(1, SLICE_WORK // (10 * problem.edges))
 
     def replicate(replication: int) -> float:
-        checker, states, failing = make_checker(problem), np.empty((effort, problem.components)), np.ones(effort, bool)
+        checker, states, failing = (
+            make_checker(problem),
+            np.empty((effort, problem.components)),
+            np.ones(effort, np.bool_),
+        )
         survivors, value = states, 1.0
         for level in range(len(thresholds)):
             for begin in range(0, effort, chunk):

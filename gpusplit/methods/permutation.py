@@ -5,7 +5,7 @@ import numpy as np
 from gpusplit.engine.creation import Clocks, make_clocks, ringing_order, sample_orders, still_failing_at_1
 from gpusplit.engine.cuts import Checker, first_unserved, load_capacities, make_checker, resume_flow
 from gpusplit.engine.device.random import subkey
-from gpusplit.engine.jit import compiled, device
+from gpusplit.engine.jit import compiled, device, signed
 from gpusplit.engine.problem import Problem
 from gpusplit.engine.run import Run
 from gpusplit.model.result import Result
@@ -17,7 +17,7 @@ def _widen(checker: Checker, component: int, gain: int) -> bool:
     graph, crosses = checker.graph, False
     for edge in range(graph.first_edge[component], graph.first_edge[component + 1]):
         checker.residual[2 * edge] += gain
-        checker.residual[2 * edge + 1] += gain * np.int64(graph.two_way[edge])
+        checker.residual[2 * edge + 1] += gain * signed(graph.two_way[edge])
         crosses |= checker.mark[graph.head[2 * edge]] != checker.mark[graph.head[2 * edge + 1]]
     return crosses
 

@@ -9,7 +9,7 @@ import numpy as np
 from gpusplit.engine.boxes import FAILED, OPEN, WORK, Store, decompose, make_store, open_box, restart
 from gpusplit.engine.decomposition import UNLIMITED, cross_check, require_discrete, within_bounds
 from gpusplit.engine.device.random import uniform
-from gpusplit.engine.jit import compiled
+from gpusplit.engine.jit import compiled, signed
 from gpusplit.engine.problem import Bands, Graph, Problem
 from gpusplit.engine.run import Run
 from gpusplit.engine.safest_flow import Workspace, make_workspace
@@ -38,7 +38,7 @@ def _sample(
         weight *= cumulative[-1]
         if weight < NEGLIGIBLE * failed:
             weight = NEGLIGIBLE * failed if uniform(key, 2 * depth + 1) * NEGLIGIBLE * failed < weight else 0.0
-        chosen = np.int64(inner.boxes[pick(cumulative, uniform(key, 2 * depth))])
+        chosen = signed(inner.boxes[pick(cumulative, uniform(key, 2 * depth))])
         open_box(inner, chosen, inner.root_low, inner.root_high)
         depth += 1
     return failed
@@ -52,7 +52,7 @@ def _samples(
     """Fill `values` from `done` on, for a short while. Returns how many are then filled."""
     inner.counts[WORK] = 0
     while done < len(boxes) and inner.counts[WORK] < 2_000_000:
-        values[done] = _sample(graph, bands, space, outer, inner, splits, np.int64(boxes[done]), keys[done])
+        values[done] = _sample(graph, bands, space, outer, inner, splits, signed(boxes[done]), keys[done])
         done += 1
     return done
 

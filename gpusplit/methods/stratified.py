@@ -5,7 +5,7 @@ import numpy as np
 from gpusplit.engine.boxes import Store, open_box
 from gpusplit.engine.cuts import Checker, first_unserved, make_checker
 from gpusplit.engine.device.random import uniform
-from gpusplit.engine.jit import compiled
+from gpusplit.engine.jit import compiled, signed
 from gpusplit.engine.problem import Bands, Problem
 from gpusplit.engine.run import Run
 from gpusplit.engine.safest_flow import band_mass
@@ -20,7 +20,7 @@ def _sample(checker: Checker, bands: Bands, store: Store, boxes: np.ndarray, key
     failed = np.empty(len(boxes))
     for sample in range(len(boxes)):
         if sample == 0 or boxes[sample] != boxes[sample - 1]:
-            open_box(store, np.int64(boxes[sample]), low, high)
+            open_box(store, signed(boxes[sample]), low, high)
         for component in range(len(low)):
             band = low[component]
             left = uniform(keys[sample], component) * band_mass(bands, band, high[component])

@@ -1,8 +1,10 @@
 """What is asked of a network."""
 
+import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
+from gpusplit.model.laws import Law
 from gpusplit.model.network import Load, Network, NodeLaw, RiskGroup
 
 
@@ -29,6 +31,16 @@ class Question:
     risk_groups: tuple[RiskGroup, ...] = ()
     connectivity: bool = False
     warnings: tuple[str, ...] = ()
+
+    @property
+    def laws(self) -> list[Law]:
+        """Of the links, supplies and nodes, in that order."""
+        laws = [link.law for link in self.network.links] + [entry.law for entry in self.supplies + self.nodes]
+        return cast(list[Law], laws)
+
+    @property
+    def total_demand(self) -> float:
+        return math.fsum([pair.demand for pair in self.pairs] + [load.demand for load in self.demands])
 
     def element_names(self) -> tuple[str, ...]:
         """Everything that can fail, in the order that numbers it: links, supplies, nodes, risk groups."""

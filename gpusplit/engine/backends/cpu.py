@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -24,6 +25,7 @@ def _advance(
     rules: Rules,
     masks: np.ndarray,
     steps: np.ndarray,
+    ahead: np.ndarray,
     remainders: np.ndarray,
     step: int,
     keys: np.ndarray,
@@ -44,7 +46,7 @@ def _advance(
         if parents[slot] >= 0:
             key = subkey(keys[replication], trajectory)
             weights[slot] = advance_trajectory(
-                graph, ladder, demands, rules, masks, steps, remainders, step, key,
+                graph, ladder, demands, rules, masks, steps, ahead, remainders, step, key,
                 old[parents[slot]], new[slot], work, wide, draws,
             )  # fmt: skip
         trajectory += 1
@@ -58,7 +60,7 @@ class CpuPopulation:
         self._constants = tables.constants
         self._root = tables.root[None]
         self._last, self._spare = (np.empty((slots, len(tables.root)), word) for _ in range(2))
-        self._scratch = [np.empty(rows, kind) for rows, kind in tables.scratch]
+        self._scratch: list[np.ndarray] = [np.empty(rows, kind) for rows, kind in tables.scratch]
         self._weights = np.empty(slots)
         self._first_chunk = max(1, FIRST_CHUNK_WORDS // len(tables.root))
 
@@ -70,7 +72,9 @@ class CpuPopulation:
         while begin < len(parents):
             check()
             end, began = min(begin + chunk, len(parents)), time.perf_counter()
-            _advance(*self._constants, step, keys, effort, parents, old, new, *self._scratch, self._weights, begin, end)
+            buffers = (old, new, *self._scratch, self._weights)
+            arguments: tuple[Any, ...] = (*self._constants, step, keys, effort, parents, *buffers, begin, end)
+            _advance(*arguments)
             chunk = max(1, int(chunk * min(32, CHUNK_SECONDS / max(time.perf_counter() - began, 1e-6))))
             begin = end
         self._last, self._spare = new, self._last

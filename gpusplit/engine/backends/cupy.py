@@ -37,7 +37,7 @@ class CupyPopulation:
         # CuPy passes a Python int as 64 bits and ignores strides: hence sized scalars and contiguous arrays.
         sizes = (len(graph.first) - 1, len(graph.component), len(ladder.start), len(tables.demands), *tables.rules)
         masks = tables.masks if len(tables.masks) else np.zeros(1, np.uint64)
-        arrays = (*graph, *ladder, tables.demands, masks, tables.steps, tables.remainders, tables.root)
+        arrays = (*graph, *ladder, tables.demands, masks, tables.steps, tables.ahead, tables.remainders, tables.root)
         self._constants = (
             *(cupy.asarray(np.ascontiguousarray(array)) for array in arrays),
             *map(np.int32, (*sizes, len(ladder.low), self._stride)),

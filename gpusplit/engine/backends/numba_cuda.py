@@ -2,10 +2,10 @@
 
 import warnings
 from collections.abc import Callable
+from importlib import import_module
 from typing import Any
 
 import numpy as np
-from numba import cuda
 
 from gpusplit.engine.backends.cuda import BLOCK, blocks_for, device_slot_bytes, padded
 from gpusplit.engine.clocks import Ladder
@@ -15,6 +15,8 @@ from gpusplit.engine.jit import off_the_clock
 from gpusplit.engine.problem import Graph
 from gpusplit.engine.tables import Rules, Tables
 
+cuda: Any = import_module("numba.cuda")  # its decorators and intrinsics have no usable types
+
 
 def advance(
     graph: Graph,
@@ -23,6 +25,7 @@ def advance(
     rules: Rules,
     masks: np.ndarray,
     steps: np.ndarray,
+    ahead: np.ndarray,
     remainders: np.ndarray,
     step: int,
     effort: int,
@@ -36,14 +39,14 @@ def advance(
     draws: np.ndarray,
     weights: np.ndarray,
 ) -> None:
-    slot = cuda.grid(1)  # type: ignore[attr-defined, call-arg, unused-ignore]
+    slot = cuda.grid(1)
     if slot >= count:
         return
     weights[slot] = 0.0
     if parents[slot] >= 0:
         key = subkey(keys[slot // effort], slot % effort)
         weights[slot] = advance_trajectory(
-            graph, ladder, demands, rules, masks, steps, remainders, step, key,
+            graph, ladder, demands, rules, masks, steps, ahead, remainders, step, key,
             old[:, parents[slot]], new[:, slot], work[:, slot], wide[:, slot], draws[:, slot],
         )  # fmt: skip
 

@@ -43,7 +43,7 @@ class _Step:
 
     def bands_of(self, component: int) -> slice:
         start = int(self.ladder.start[component])
-        return slice(start, start + int(self.ladder.count[component]))
+        return slice(start, start + int(self.ladder.length[component]))
 
     def chance_below(self, table: np.ndarray, component: int) -> tuple[np.ndarray, np.ndarray]:
         """The probability of gaining less than is missing, and the highest band that allows."""
@@ -114,7 +114,7 @@ class _Step:
         if self.tables.rules.spanning:
             apart = self.distances(self.residual > 0, graph.sources[self.commodity])[:, graph.sinks] < 0
             self.commodity[:] = np.argmax(apart, axis=1)
-            return apart.any(axis=1)
+            return np.asarray(apart.any(axis=1))
         rows, afresh = np.arange(len(self.states)), self.tables.rules.flow == RESTART
         while len(rows):
             if afresh:
@@ -132,7 +132,7 @@ class _Step:
         near = self.distances(wide, graph.sources[self.commodity]) >= 0
         far = self.distances(wide, graph.sinks[self.commodity], backwards=True) >= 0
         if self.tables.rules.spanning:
-            guided = (near | far)[:, graph.sinks].all(axis=1)
+            guided = np.asarray((near | far)[:, graph.sinks].all(axis=1))
         else:
             guided = self.commodity == len(graph.sinks) - 1
         band = ladder.start + (self.code >> 1)
@@ -165,6 +165,9 @@ class NumpyPopulation:
     ) -> np.ndarray:
         tables, slots = self._tables, np.flatnonzero(parents >= 0)
         everyone = _Step(tables, (self._states if step else tables.root[None].astype(np.int64))[parents[slots]], check)
+        owed = np.ones(len(slots))
+        if tables.rules.foresight:
+            owed = everyone.escape_chance(tables.steps[step]) / everyone.escape_chance(tables.ahead[step])
         everyone.repair(tables.steps[step], _subkeys(keys[slots // effort], slots % effort))
         failing = everyone.serve()
         survivors, slots = _Step(tables, everyone.states[failing], check), slots[failing]
@@ -173,7 +176,8 @@ class NumpyPopulation:
         if tables.rules.guide:
             ends = survivors.guide() & bool(tables.rules.finish)
             to_the_end = survivors.escape_chance(tables.remainders[step])
-            weights[slots] = np.where(ends, -to_the_end, survivors.escape_chance(tables.steps[step + 1]))
+            onward = survivors.escape_chance(tables.ahead[step + 1])
+            weights[slots] = np.where(ends, -to_the_end, onward) * owed[failing]
         self._states = np.zeros((len(parents), len(tables.root)), np.int64)
         self._states[slots] = survivors.states
         return weights

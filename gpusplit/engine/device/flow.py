@@ -6,7 +6,7 @@ So `queue` holds one entry more than there are nodes.
 
 import numpy as np
 
-from gpusplit.engine.jit import device
+from gpusplit.engine.jit import device, signed
 from gpusplit.engine.problem import Graph
 
 SOURCE_SIDE = 1
@@ -42,7 +42,7 @@ def spread(
             mark[other] = seen + side * new
             queue[end] = other
             end += np.uint64(new)
-    return int(np.int64(end))
+    return signed(end)
 
 
 @device
@@ -65,7 +65,7 @@ def _layer(graph: Graph, residual: np.ndarray, source: int, sink: int, depth: np
             depth[other] = seen + (below + 1) * new
             queue[end] = other
             end += np.uint64(new)
-    return int(np.int64(end))
+    return signed(end)
 
 
 @device

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpusplit.engine.jit import device
+from gpusplit.engine.jit import device, signed
 from gpusplit.engine.problem import Graph
 
 
@@ -64,7 +64,7 @@ def _drain(
                         excess[node] -= amount
                         excess[other] += amount
                     elif amount > 0:
-                        lowest = min(lowest, np.int64(height[other]) + 1)
+                        lowest = min(lowest, signed(height[other]) + 1)
                 if excess[node] > 0:
                     height[node] = lowest
                     relabels += 1
@@ -88,4 +88,4 @@ def push_relabel(
     for phase in range(2):  # to the sink, then what is stranded back to the source
         if excess[sink] < missing:
             _drain(graph, residual, source if phase else sink, sink, excess, height, queue)
-    return missing - np.int64(excess[sink])
+    return missing - signed(excess[sink])

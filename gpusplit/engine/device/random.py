@@ -6,7 +6,7 @@ function of Steele, Lea and Flood (2014), applied to the parent's key plus a cou
 
 import numpy as np
 
-from gpusplit.engine.jit import device
+from gpusplit.engine.jit import device, signed
 
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 FIRST_MULTIPLIER = np.uint64(0xBF58476D1CE4E5B9)
@@ -24,4 +24,4 @@ def subkey(key: np.uint64, counter: int) -> np.uint64:
 @device
 def uniform(key: np.uint64, counter: int) -> float:
     """A draw from [0, 1) with 53 random bits."""
-    return np.float64(np.int64(subkey(key, counter) >> np.uint64(11))) * 2.0**-53
+    return np.float64(signed(subkey(key, counter) >> np.uint64(11))) * 2.0**-53

@@ -7,7 +7,7 @@ import numpy as np
 
 from gpusplit.engine.clocks import Ladder
 from gpusplit.engine.device.random import uniform
-from gpusplit.engine.jit import device
+from gpusplit.engine.jit import device, signed
 from gpusplit.engine.problem import Graph
 
 ONE = np.uint64(1)
@@ -17,7 +17,7 @@ SHORT_SCAN = np.uint64(10)
 @device
 def capacity_of(graph: Graph, residual: np.ndarray, edge: int) -> int:
     arc = np.uint64(edge) << ONE
-    return (np.int64(residual[arc]) + np.int64(residual[arc + ONE])) >> np.int64(graph.two_way[edge])
+    return (signed(residual[arc]) + signed(residual[arc + ONE])) >> signed(graph.two_way[edge])
 
 
 @device
@@ -26,7 +26,7 @@ def band_of(ladder: Ladder, code: np.ndarray, component: int) -> np.uint64:
 
 
 @device
-def first_above(table: np.ndarray, start: int, count: int, value: float) -> np.uint64:
+def first_above(table: np.ndarray, start: int | np.uint64, count: int | np.uint64, value: float) -> np.uint64:
     """The first of `count` ascending entries that is above `value`, or else the last."""
     found, left = np.uint64(start), np.uint64(count)
     while left > SHORT_SCAN:
@@ -45,7 +45,7 @@ def chance_below(
     ladder: Ladder, table: np.ndarray, component: int, present: np.uint64, limit: int
 ) -> tuple[float, np.uint64]:
     """The probability that a step leaves the capacity below `limit`, and the highest band that it then reaches."""
-    count = np.uint64(ladder.count[component])
+    count = np.uint64(ladder.length[component])
     band = np.uint64(ladder.start[component]) + count - ONE
     if ladder.low[band] >= limit:
         band = first_above(ladder.low, ladder.start[component], count, limit - 1) - ONE
@@ -92,18 +92,18 @@ def repair(
             band = first_above(table, band, last - band + ONE, draw * chance)
             high = min(ladder.high[band], capacity + missing - 1)
         else:
-            band = first_above(table, band, ladder.count[component], draw)
+            band = first_above(table, band, ladder.length[component], draw)
             high = ladder.high[band]
         if band <= present:
             continue
         raised = ladder.low[band]
         if high > raised:
-            inside = uniform(key, 2 * np.int64(component) + 1) * np.float64(high - raised + 1)
-            raised = min(high, raised + np.int64(inside))
-        code[component] += 2 * np.int64(band - present)
+            inside = uniform(key, 2 * signed(component) + 1) * np.float64(high - raised + 1)
+            raised = min(high, raised + signed(inside))
+        code[component] += 2 * signed(band - present)
         for edge in range(graph.first_edge[component], graph.first_edge[component + 1]):
             arc = np.uint64(edge) << ONE
             residual[arc] += raised - capacity
-            residual[arc + ONE] += (raised - capacity) * np.int64(graph.two_way[edge])
+            residual[arc + ONE] += (raised - capacity) * signed(graph.two_way[edge])
         changed = True
     return changed

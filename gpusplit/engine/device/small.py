@@ -8,7 +8,7 @@ import numpy as np
 from gpusplit.engine.clocks import Ladder
 from gpusplit.engine.device.flow import push
 from gpusplit.engine.device.repair import ONE, band_of, capacity_of
-from gpusplit.engine.jit import device
+from gpusplit.engine.jit import device, signed
 from gpusplit.engine.problem import Graph, Problem
 
 BITS = 64
@@ -61,7 +61,7 @@ def _grow(
         crossing = (tails & ~heads & forwards) | (heads & ~tails & backwards)
         if crossing == NONE:
             return tails, heads, 0
-        layers[depth] = np.int64(crossing)
+        layers[depth] = signed(crossing)
         depth += 1
         if crossing & goal:
             return tails, heads, depth

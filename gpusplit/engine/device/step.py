@@ -8,7 +8,7 @@ from gpusplit.engine.device.guide import escape_chance, flag_lethal
 from gpusplit.engine.device.push_relabel import push_relabel
 from gpusplit.engine.device.repair import capacity_of, repair
 from gpusplit.engine.device.small import search_small
-from gpusplit.engine.jit import device
+from gpusplit.engine.jit import device, signed
 from gpusplit.engine.problem import Graph
 from gpusplit.engine.tables import PUSH_RELABEL, RESTART, Rules
 
@@ -18,7 +18,7 @@ def _forget_flow(graph: Graph, residual: np.ndarray) -> None:
     for edge in range(len(graph.component)):
         capacity = capacity_of(graph, residual, edge)
         residual[2 * edge] = capacity
-        residual[2 * edge + 1] = capacity * np.int64(graph.two_way[edge])
+        residual[2 * edge + 1] = capacity * signed(graph.two_way[edge])
 
 
 @device
@@ -85,6 +85,7 @@ def advance_trajectory(
     rules: Rules,
     masks: np.ndarray,
     steps: np.ndarray,
+    ahead: np.ndarray,
     remainders: np.ndarray,
     step: int,
     key: np.uint64,
@@ -104,8 +105,11 @@ def advance_trajectory(
         child[row] = parent[row]
     residual, code = child[:arcs], child[arcs : rows - 2]
     mark, queue, moving = work[:nodes], work[nodes : 2 * nodes + 1], work[2 * nodes + 1 :]
-    missing, commodity = np.int64(child[rows - 2]), np.int64(child[rows - 1])
-    decided = False
+    missing, commodity = signed(child[rows - 2]), signed(child[rows - 1])
+    decided, owed = False, 1.0
+    if rules.foresight:  # the parent was resampled by a longer look ahead than this step: put that right
+        owed = escape_chance(graph, ladder, steps[step], missing, residual, code)
+        owed /= escape_chance(graph, ladder, ahead[step], missing, residual, code)
     if repair(graph, ladder, steps[step], key, missing, residual, code, moving, draws) or step == 0:
         for component in range(len(code)):
             code[component] &= ~1
@@ -121,5 +125,5 @@ def advance_trajectory(
     if not rules.guide:
         return 1.0
     ends = decided and rules.finish != 0
-    chance = escape_chance(graph, ladder, remainders[step] if ends else steps[step + 1], missing, residual, code)
+    chance = escape_chance(graph, ladder, remainders[step] if ends else ahead[step + 1], missing, residual, code) * owed
     return -chance if ends else chance

@@ -1,0 +1,199 @@
+"""`explain`: weighted samples of failed states from splitting, sorted by cut, by saviour and by shortfall."""
+
+import math
+import threading
+from collections import defaultdict
+from collections.abc import Callable, Hashable
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from gpusplit.analysis.explanation import CutShare, Explanation, Figure, Importance, ShortfallRange
+from gpusplit.analysis.failed_states import flows, saviours
+from gpusplit.api import solve_with
+from gpusplit.engine.build import build_problem
+from gpusplit.engine.cuts import make_checker, minimum_cut
+from gpusplit.engine.problem import Problem
+from gpusplit.engine.run import Progress, Run
+from gpusplit.engine.scaling import exact
+from gpusplit.engine.stopping import sample_until
+from gpusplit.engine.summary import Sampling
+from gpusplit.methods.splitting import make_splitter, with_plan
+from gpusplit.model.errors import InputError, UnsupportedError
+from gpusplit.model.question import Question
+from gpusplit.model.result import Result
+from gpusplit.model.settings import Settings
+from gpusplit.posing import pose, split_options
+
+BASE_EFFORT = 256
+# Looking at a state costs several max-flows, and a replication's survivors are much alike.
+STATES_PER_REPLICATION = 128
+SHORTFALL_RANGES = 10
+Sums = dict[Hashable, float]
+
+
+def explain(
+    network: object,
+    source: object = None,
+    sink: object = None,
+    demand: float | None = None,
+    *,
+    top: int | None = 20,
+    progress: Callable[[Progress], None] | None = None,
+    stop: threading.Event | None = None,
+    **options: Any,
+) -> Explanation:
+    """The cuts behind the failures, the links that matter most, and the shortfall. Takes `estimate`'s arguments.
+
+    `top` limits the cuts and links listed; None lists all that were seen.
+    """
+    request, settings = split_options({"source": source, "sink": sink, "demand": demand, **options})
+    return explain_question(pose(network, request), settings, top, progress, stop)
+
+
+def explain_question(
+    question: Question,
+    settings: Settings,
+    top: int | None,
+    progress: Callable[[Progress], None] | None = None,
+    stop: threading.Event | None = None,
+) -> Explanation:
+    if settings.method not in ("auto", "splitting"):
+        raise UnsupportedError(settings.method, "gives no samples of failed states to explain")
+    if top is not None and top < 1:
+        raise InputError(f"--top must be at least 1, not {top}")
+    sampler = _Sampler(question)
+    # Unreduced, so that every component is one of the user's own elements.
+    settings = replace(settings, method="splitting", reduce=False)
+    result = solve_with(sampler.sample, question, settings, progress, stop)
+    if result.method == "exact" and result.unreliability == 1:
+        result = replace(result, notes=(*result.notes, "so the figures describe all states, not rare ones"))
+        sampler.sample(build_problem(question), Run(replace(settings, replications=100, seed=result.seed), stop=stop))
+    return sampler.explanation(result, top)
+
+
+class _Sampler:
+    def __init__(self, question: Question) -> None:
+        self._question = question
+        self._sums: dict[int, Sums] = {}
+        self._count = self._effort = 0
+
+    def sample(self, problem: Problem, run: Run) -> Result:
+        splitter = make_splitter(problem, run, finish=False)
+        plan = splitter.plan(base=BASE_EFFORT)
+        simulator = splitter.simulator(plan, "explain")
+
+        def draw(first: int, count: int) -> np.ndarray:
+            replication, weights, states = simulator.failures(first, count)
+            for each in range(count):
+                mine, rng = replication == each, np.random.default_rng([run.seed, first + each])
+                self._sums[first + each] = self._look(problem, run, *_thinned(weights[mine], states[mine], rng))
+            return np.bincount(replication, weights, count)
+
+        result = sample_until(draw, run, Sampling(plan.efforts[0]), simulator.pace)
+        self._count, self._effort = result.details["replications"], min(plan.efforts[0], STATES_PER_REPLICATION)
+        return with_plan(result, splitter, plan)
+
+    def _look(self, problem: Problem, run: Run, weights: np.ndarray, states: np.ndarray) -> Sums:
+        checker, highest, origin = make_checker(problem), problem.highest, problem.origin
+        can_fail = problem.lowest < highest
+        sums: Sums = defaultdict(float)
+        for weight, state in zip(weights.tolist(), states, strict=True):
+            run.check()
+            sums["all"] += weight
+            crossing = np.unique(np.array(minimum_cut(checker, state).components, np.int64))
+            sums["cut", tuple(origin[crossing[can_fail[crossing]]].tolist())] += weight
+            for element in origin[saviours(checker, state, highest)].tolist():
+                sums["element", element] += weight
+        if not self._question.connectivity:
+            demands = self._demands()
+            for weight, carried in zip(weights.tolist(), flows(checker, states).tolist(), strict=True):
+                short = float(max(demand - flow * problem.unit for demand, flow in zip(demands, carried, strict=True)))
+                sums["shortfall"] += weight * short
+                sums["short by", short] += weight
+        return sums
+
+    def _demands(self) -> list[Fraction]:
+        """As the user gave them: the problem's are rounded up to its unit."""
+        total = sum((exact(load.demand) for load in self._question.demands), Fraction(0))
+        return [exact(pair.demand) for pair in self._question.pairs] or [total]
+
+    def explanation(self, result: Result, top: int | None) -> Explanation:
+        columns: dict[Any, dict[int, float]] = defaultdict(dict)
+        for replication in range(self._count):
+            for key, value in self._sums[replication].items():
+                columns[key][replication] = value
+        if self._count < 2 or not columns:
+            none = Figure(0.0, 0.0, (0.0, 0.0)) if result.bounds == (0, 0) and not self._question.connectivity else None
+            return Explanation(result, expected_shortfall=none)
+        figures = _Figures(columns, self._count, self._effort, result.confidence)
+        names = self._question.element_names()
+
+        def ranked(kind: str) -> list[Any]:
+            keys = [key for key in columns if key[0] == kind]
+            return sorted(keys, key=lambda key: (-math.fsum(columns[key].values()), key))[:top]
+
+        cuts = tuple(CutShare(tuple(names[each] for each in key[1]), figures.share([key])) for key in ranked("cut"))
+        links = tuple(
+            Importance(names[key[1]], key[1], figures.share([key]), figures.mean(key)) for key in ranked("element")
+        )
+        if self._question.connectivity:
+            return Explanation(result, cuts, links)
+        sizes = sorted(key[1] for key in columns if key[0] == "short by")
+        groups = defaultdict(list)
+        for size in sizes:
+            place = (
+                SHORTFALL_RANGES * (size - sizes[0]) / (sizes[-1] - sizes[0]) if len(sizes) > SHORTFALL_RANGES else 0
+            )
+            groups[size if len(sizes) <= SHORTFALL_RANGES else min(int(place), SHORTFALL_RANGES - 1)].append(size)
+        ranges = tuple(
+            ShortfallRange(group[0], group[-1], figures.share([("short by", size) for size in group]))
+            for group in groups.values()
+        )
+        given = figures.share(["shortfall"], float(max(self._demands())))
+        return Explanation(result, cuts, links, figures.mean("shortfall", float(max(self._demands()))), given, ranges)
+
+
+def _thinned(weights: np.ndarray, states: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """A systematic subsample, with the same total weight."""
+    if len(weights) <= STATES_PER_REPLICATION:
+        return weights, states
+    cumulative, stride = np.cumsum(weights), weights.sum() / STATES_PER_REPLICATION
+    chosen = np.searchsorted(cumulative, (np.arange(STATES_PER_REPLICATION) + rng.random()) * stride)
+    return np.full(STATES_PER_REPLICATION, stride), states[np.minimum(chosen, len(weights) - 1)]
+
+
+class _Figures:
+    """Means and ratios over replications. Each error allows for a few effective failures that went unseen."""
+
+    def __init__(self, columns: dict[Any, dict[int, float]], count: int, effort: int, confidence: float) -> None:
+        self._columns, self._count = columns, count
+        self._scale = max(columns["all"].values())
+        self._all = self._column(["all"])
+        self._quantile = float(special.stdtrit(count - 1, 0.5 + confidence / 2))
+        self._unseen = 2 * max(self._all.var(ddof=1) / self._all.mean() ** 2, 1 / effort) / count
+
+    def _column(self, keys: list[Any]) -> np.ndarray:
+        values = np.zeros(self._count)
+        for key in keys:
+            values[list(self._columns[key])] += list(self._columns[key].values())
+        return values / self._scale
+
+    def _figure(self, value: float, error: float, most: float) -> Figure:
+        reach = self._quantile * error
+        return Figure(value, error, (max(0.0, value - reach), max(value, min(most, value + reach))))
+
+    def share(self, keys: list[Any], most: float = 1.0) -> Figure:
+        """Given failure, by the delta method."""
+        values = self._column(keys)
+        ratio = float(values.sum() / self._all.sum())
+        error = (values - ratio * self._all).std(ddof=1) / math.sqrt(self._count) / self._all.mean()
+        return self._figure(min(ratio, most), math.hypot(error, most * self._unseen), most)
+
+    def mean(self, key: Any, most: float = 1.0) -> Figure:
+        values = self._column([key])
+        error = math.hypot(values.std(ddof=1) / math.sqrt(self._count), most * self._unseen * self._all.mean())
+        return self._figure(float(values.mean()) * self._scale, error * self._scale, most)

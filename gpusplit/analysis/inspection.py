@@ -1,0 +1,81 @@
+"""`inspect`: what was understood of a network."""
+
+import contextlib
+from collections import Counter
+from dataclasses import replace
+from typing import Any
+
+from gpusplit import io
+from gpusplit.analysis.firm_demand import largest_flow
+from gpusplit.model.errors import InputError
+from gpusplit.model.laws import Law, PartialLaw
+from gpusplit.model.network import Network
+from gpusplit.posing import Request, asks_something, pose, split_options
+
+
+def inspect(network: object, source: object = None, sink: object = None, **options: Any) -> dict[str, Any]:
+    """Counts, columns, ranges and gaps; with a source and a sink, also the maximum flow when all is up."""
+    request, _ = split_options({"source": source, "sink": sink, **options})
+    read = io.load_network(network, replace(request.reading(), needs_capacity=True))
+    tops: list[float | None] = []
+    risks = []
+    for law in {link.law for link in read.links}:
+        if isinstance(law, PartialLaw):
+            tops += law.capacity or [request.capacity]
+            with contextlib.suppress(InputError):
+                law = law.completed(1.0, request.failure_probability, "")
+        else:
+            tops += [end for band in law.bands for end in band[1:] if band.high]
+        if isinstance(law, Law):
+            risks.append(law.scaled(request.failure_scale).degraded_probability)
+    gaps = [link.law for link in read.links if type(link.law) is PartialLaw]
+    ends = Counter(link[:2] if read.is_directed(link) else tuple(sorted(link[:2])) for link in read.links)
+    facts = {
+        "file": read.origin,
+        "format": read.format,
+        "nodes": len(read.nodes),
+        "links": len(read.links),
+        "directed": read.directed,
+        "parallel_links": len(read.links) - len(ends),
+        "self_loops": sum(link.source == link.target for link in read.links),
+        "zones": len(read.zones),
+        "columns": dict(read.columns),
+        "capacity_range": _range([top for top in tops if top is not None]),
+        "failure_probability_range": _range(risks),
+        "links_without_capacity": sum(law.capacity is None for law in gaps),
+        "links_without_failure_figure": sum(law.outage is None for law in gaps),
+        "filled_capacity": request.capacity,
+        "filled_failure_probability": request.failure_probability,
+        "notes": list(read.notes),
+        "warnings": list(read.warnings),
+    }
+    if asks_something(read, request):
+        facts |= _question_facts(read, request.already_read(), bool(facts["links_without_capacity"]))
+    return facts
+
+
+def _range(values: list[float]) -> tuple[float, float] | None:
+    return (min(values), max(values)) if values else None
+
+
+def _question_facts(network: Network, request: Request, lacks_capacity: bool) -> dict[str, Any]:
+    unknown = lacks_capacity and request.capacity is None
+    # Stand-ins for the figures that do not bear on the flow with everything up.
+    request = replace(
+        request,
+        capacity=0.0 if unknown else request.capacity,
+        failure_probability=request.failure_probability or 0.0,
+        demand=1.0 if request.source is not None or network.source is not None else request.demand,
+    )
+    if request.terminals or request.all_terminal or request.pairs or request.demands is not None:
+        request = replace(request, demand=None)
+    question = pose(network, request)
+    facts: dict[str, Any] = {"failing_nodes": len(question.nodes), "risk_groups": len(question.risk_groups)}
+    if question.demands:
+        total = question.total_demand
+        facts |= {"supplies": len(question.supplies), "demands": len(question.demands), "total_demand": total}
+        known = total > 0
+    else:
+        known = len(question.pairs) == 1
+        facts |= {"source": question.pairs[0].source, "sink": question.pairs[0].sink} if known else {}
+    return facts | {"max_flow": largest_flow(question) if known and not unknown else None}

@@ -1,0 +1,27 @@
+"""`gpusplit firm`"""
+
+import argparse
+
+from gpusplit.cli import console, options
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_all(parser)
+    parser.add_argument("--target", type=float, required=True, metavar="P", help="the largest unreliability allowed")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from gpusplit.analysis.firm_demand import firm
+    from gpusplit.reports import text
+
+    with console.stop_on_interrupt() as stop:
+        found = firm(arguments.network, target=arguments.target, stop=stop, **options.keywords(arguments))
+    low, high = found.bracket
+    answer = f"{low:.12g}" if low == high else f"between {low:.12g} and {high:.12g}; only the first is shown to be safe"
+    rows = [
+        (f"{trial.demand:.12g}", f"{trial.unreliability:.4g}", f"{trial.ci[0]:.4g} to {trial.ci[1]:.4g}", trial.verdict)
+        for trial in found.trials
+    ]
+    table = text.aligned(("Demands tried", ("demand", "unreliability", "interval", "target"), [*rows]))
+    console.show(arguments, found.to_dict(), f"firm demand at {found.target:g}: {answer}\n\n{table}", found.warnings)
+    return 0

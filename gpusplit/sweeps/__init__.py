@@ -1,0 +1,1 @@
+"""Parameter sweeps: the plan, the store that resumes, and the executors."""

@@ -1,0 +1,148 @@
+"""Where points run. Each executor takes tasks lazily and yields their outcomes as they finish."""
+
+import contextlib
+import itertools
+import os
+import pickle
+import queue
+import subprocess
+import sys
+import threading
+from collections.abc import Generator, Iterator, Mapping
+from typing import Any, NamedTuple
+
+from gpusplit.model.errors import BackendError, import_extra
+from gpusplit.sweeps.points import Base, Outcome, compute
+
+# Two processes share each GPU, so that one's host work overlaps the other's kernels.
+WORKERS_PER_GPU = 2
+CONNECT_SECONDS = 15
+
+
+class Task(NamedTuple):
+    base: Base
+    options: Mapping[str, Any]
+    point: Mapping[str, Any]
+    identity: str
+
+
+Finished = Generator[tuple[Task, Outcome], None, None]
+
+
+def in_this_process(tasks: Iterator[Task]) -> Finished:
+    for task in tasks:
+        yield task, compute(task.base, task.options)
+
+
+class _Worker:
+    """A fresh interpreter fed over its own pipes. It never re-imports the caller's script, and ends with its parent."""
+
+    def __init__(self, device: str | None) -> None:
+        self._environment = {**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+        if device is not None:
+            self._environment["CUDA_VISIBLE_DEVICES"] = device
+        self._process: Any = None
+        self._holds = ""
+
+    def compute(self, task: Task) -> Outcome:
+        if self._process is None:
+            command = [sys.executable, "-P", "-m", "gpusplit.sweeps.worker"]
+            pipe = subprocess.PIPE
+            self._process, self._holds = subprocess.Popen(command, stdin=pipe, stdout=pipe, env=self._environment), ""
+        process = self._process
+        try:
+            pickle.dump((None if self._holds == task.base.digest else task.base, task.options), process.stdin)
+            process.stdin.flush()
+            self._holds = task.base.digest
+            return pickle.load(process.stdout)
+        except (OSError, EOFError, ValueError, pickle.UnpicklingError):
+            self.end()
+            return Outcome(None, f"its worker process ended with status {process.returncode}")
+
+    def end(self) -> None:
+        process, self._process = self._process, None
+        if process:
+            process.kill()
+            process.wait()
+            for pipe in (process.stdin, process.stdout):
+                with contextlib.suppress(OSError):
+                    pipe.close()
+
+
+def on_local_workers(tasks: Iterator[Task], workers: int, gpus: int) -> Finished:
+    visible = os.environ.get("CUDA_VISIBLE_DEVICES")
+    devices = visible.split(",")[:gpus] if visible else [str(index) for index in range(gpus)]
+    pool = [_Worker(devices[index % gpus] if gpus else None) for index in range(workers)]
+    waiting: queue.SimpleQueue[Task | None] = queue.SimpleQueue()
+    finished: queue.SimpleQueue[tuple[Task, Outcome]] = queue.SimpleQueue()
+    closing = threading.Event()
+
+    def serve(worker: _Worker) -> None:
+        while (task := waiting.get()) and not closing.is_set():
+            try:
+                outcome = worker.compute(task)
+            except Exception as error:  # the main thread waits for an outcome, whatever happened
+                outcome = Outcome(None, f"{type(error).__name__}: {error}")
+            finished.put((task, outcome))
+        worker.end()
+
+    def feed(count: int) -> int:
+        batch = list(itertools.islice(tasks, count))
+        for task in batch:
+            waiting.put(task)
+        return len(batch)
+
+    for worker in pool:
+        threading.Thread(target=serve, args=(worker,), daemon=True).start()
+    try:
+        pending = feed(2 * workers)
+        while pending:
+            with contextlib.suppress(queue.Empty):  # a wait with no end would hold off Ctrl-C on Windows
+                yield finished.get(timeout=0.5)
+                pending += feed(1) - 1
+    finally:
+        closing.set()
+        for worker in pool:
+            waiting.put(None)
+            worker.end()
+
+
+def _compute_pickled(base: Base, options: bytes) -> Outcome:
+    """Options come pickled, since Dask would search plain containers for the names of its own tasks."""
+    return compute(base, pickle.loads(options))
+
+
+def on_dask(tasks: Iterator[Task], address: str) -> Finished:
+    distributed = import_extra("distributed", "cluster", "--scheduler")
+    try:
+        client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise BackendError(f"cannot reach the Dask scheduler at {address}: {error}") from None
+    with client:
+        # A network travels as a task's result, so that the scheduler can send it again when a worker dies.
+        shared: dict[str, Any] = {}
+        running: dict[Any, Task] = {}
+        completed = distributed.as_completed(loop=client.loop)
+
+        def feed() -> None:
+            room = 4 * max(2, sum(client.nthreads().values())) - len(running)
+            for task in itertools.islice(tasks, max(0, room)):
+                if task.base.digest not in shared:
+                    shared[task.base.digest] = client.submit(pickle.loads, pickle.dumps(task.base), pure=False)
+                future = client.submit(
+                    _compute_pickled, shared[task.base.digest], pickle.dumps(task.options), pure=False
+                )
+                running[future] = task
+                completed.add(future)
+
+        try:
+            feed()
+            for future in completed:
+                try:
+                    outcome = future.result()
+                except distributed.KilledWorker:
+                    outcome = Outcome(None, "every worker that tried this point died")
+                yield running.pop(future), outcome
+                feed()
+        except Exception as error:  # Dask has many ways to say that the scheduler is gone or a worker lacks gpusplit
+            raise BackendError(f"the Dask cluster at {address} failed: {type(error).__name__}: {error}") from None

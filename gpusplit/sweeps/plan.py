@@ -1,0 +1,121 @@
+"""A sweep's grid of points, from `--vary` or a TOML file."""
+
+import itertools
+import math
+import tomllib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from decimal import Decimal
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+from gpusplit.io.reading import Reading, decode, read_bytes
+from gpusplit.model.errors import InputError, suggest
+
+MOST_POINTS = 10_000_000
+_SWITCHES = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
+_KINDS: dict[type, tuple[str, ...]] = {
+    float: (
+        "demand", "capacity", "failure_probability", "supply_failure_probability", "failure_scale", "rel_error",
+        "time_limit",
+    ),
+    int: ("effort", "replications", "levels", "decompositions", "seed"),
+    str: ("network", "source", "sink", "method", "clock", "flow"),
+    bool: ("guide", "reduce"),
+}  # fmt: skip
+KIND_OF = {name: kind for kind, names in _KINDS.items() for name in names}
+_PATHS = ("network", "supplies", "demands", "nodes", "risk_groups")
+
+
+@dataclass(frozen=True)
+class Grid:
+    axes: Mapping[str, tuple[Any, ...]]
+
+    def __len__(self) -> int:
+        return math.prod(map(len, self.axes.values()))
+
+    def __iter__(self) -> Iterator[dict[str, Any]]:
+        """The network changes slowest, so that each is read once."""
+        names = sorted(self.axes, key=lambda name: name != "network")
+        for values in itertools.product(*(self.axes[name] for name in names)):
+            yield dict(zip(names, values, strict=True))
+
+
+def _converted(name: str, value: Any) -> Any:
+    kind = KIND_OF[name]
+    try:
+        if kind is bool:
+            return _SWITCHES[str(value).strip().lower()]
+        if kind is str:
+            return str(value).strip()
+        number = float(value)
+        if math.isnan(number) or (kind is int and not number.is_integer()):
+            raise ValueError
+        return number if kind is float else int(Decimal(str(value)))
+    except (KeyError, TypeError, ValueError):
+        wanted = {bool: "true or false", int: "a whole number"}.get(kind, "a number")
+        raise InputError(f"--vary {name}: {value!r} is not {wanted}") from None
+
+
+def _expanded(name: str, text: str) -> list[Any]:
+    """FIRST:LAST:COUNT is evenly spaced; with `log` before or after it, evenly in the logarithm."""
+    parts = [part.strip() for part in text.split(":")]
+    if KIND_OF[name] not in (int, float) or len(parts) == 1:
+        return [text]
+    logarithmic = "log" in parts
+    try:
+        first, last, count = (float(part) for part in parts if part not in ("log", "lin"))
+        if not count.is_integer() or not 2 <= count <= MOST_POINTS or not math.isfinite(first + last):
+            raise ValueError
+        ends = (math.log10(first), math.log10(last)) if logarithmic else (first, last)
+    except ValueError:
+        raise InputError(
+            f"--vary {name}: {text!r} is not a range FIRST:LAST:COUNT, or log:FIRST:LAST:COUNT with positive ends"
+        ) from None
+    points = (ends[0] + (ends[1] - ends[0]) * step / (count - 1) for step in range(int(count)))
+    values = [float(f"{10**point if logarithmic else point:.12g}") for point in points]
+    return values if KIND_OF[name] is float else [round(value) for value in values]
+
+
+def make_grid(vary: Mapping[str, Any]) -> Grid:
+    """Each value is a sequence, or text as `--vary` takes it: items and ranges with commas between."""
+    axes = {}
+    for given, values in vary.items():
+        name = given.strip().replace("-", "_")
+        if name not in KIND_OF:
+            raise InputError(f"{given!r} cannot be varied{suggest(name, KIND_OF)}")
+        if name in axes:
+            raise InputError(f"{given!r} is varied twice")
+        if isinstance(values, str):
+            values = [value for item in values.split(",") if item.strip() for value in _expanded(name, item)]
+        if isinstance(values, Real) or not hasattr(values, "__iter__"):
+            values = [values]
+        axes[name] = tuple(dict.fromkeys(_converted(name, value) for value in values))
+        if not axes[name]:
+            raise InputError(f"--vary {name} has no values")
+    if not axes:
+        raise InputError("nothing is varied; give --vary NAME=VALUES, such as --vary demand=100,200")
+    if math.prod(map(len, axes.values())) > MOST_POINTS:
+        raise InputError(f"the sweep has more than the limit of {MOST_POINTS:,} points")
+    return Grid(axes)
+
+
+def read_plan(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
+    """A TOML plan's options, and its [vary] table. Its paths count from its own folder."""
+    try:
+        plan = tomllib.loads(decode(read_bytes(path), str(path), Reading()))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from None
+    options = {key.replace("-", "_"): value for key, value in plan.items()}
+    vary = options.pop("vary", {})
+    if not isinstance(vary, dict):
+        raise InputError(f"{path}: vary must be a table, [vary]")
+
+    def located(value: Any) -> Any:
+        return str(path.parent / value) if isinstance(value, str) and (path.parent / value).is_file() else value
+
+    options.update({key: located(options[key]) for key in _PATHS if key in options})
+    if "network" in vary:
+        vary["network"] = [located(value) for value in make_grid({"network": vary["network"]}).axes["network"]]
+    return options, vary

@@ -1,0 +1,40 @@
+"""A local worker process: reads points from its parent's pipe and writes their outcomes back."""
+
+import os
+import pickle
+import queue
+import signal
+import sys
+import threading
+from typing import Any
+
+from gpusplit.sweeps.points import compute
+
+
+def _listen(messages: queue.SimpleQueue[Any]) -> None:
+    try:
+        while True:
+            messages.put(pickle.load(sys.stdin.buffer))
+    finally:
+        os._exit(0)  # the parent is gone, and nobody wants the point in hand
+
+
+def main() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to handle
+    replies = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # a library's stray print must not land in the pipe
+    messages: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    threading.Thread(target=_listen, args=(messages,), daemon=True).start()
+    base: Any = None
+    while True:
+        fresh, options = messages.get()
+        base = fresh or base
+        try:
+            pickle.dump(compute(base, options), replies)
+            replies.flush()
+        except OSError:
+            os._exit(0)
+
+
+if __name__ == "__main__":
+    main()

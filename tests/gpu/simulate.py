@@ -1,0 +1,16 @@
+"""Run with NUMBA_ENABLE_CUDASIM=1: prints the numba-cuda back end's fingerprints as JSON."""
+
+import json
+import sys
+
+import numpy as np
+
+from gpusplit.engine.backends import cuda, numba_cuda
+from tests.problems import KERNEL_CASES, VARIANTS, fingerprint
+
+if __name__ == "__main__":
+    np.seterr(over="ignore")
+    cuda.BLOCK = numba_cuda.BLOCK = 8  # the simulator starts a real thread for each
+    backend = numba_cuda.NumbaCudaBackend()
+    runs = json.loads(sys.argv[1])
+    print(json.dumps([fingerprint(backend, KERNEL_CASES[case](), 6, **VARIANTS[variant]) for case, variant in runs]))

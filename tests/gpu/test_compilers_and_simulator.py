@@ -1,0 +1,43 @@
+import json
+import os
+import subprocess
+import sys
+
+import pytest
+
+from gpusplit.engine.backends.cpu import CpuBackend
+from gpusplit.engine.backends.cupy import SEARCHES, WORD_TYPES
+from scripts import gpu_report
+from tests.gpu.tools import needs
+from tests.oracle import ROOT
+from tests.problems import KERNEL_CASES, VARIANTS, fingerprint
+
+
+@needs("cupy")
+@pytest.mark.parametrize("search", SEARCHES)
+@pytest.mark.parametrize("architecture", gpu_report.ARCHITECTURES)
+def test_the_cuda_source_fits_64_registers_without_spills(architecture, search):
+    for word in WORD_TYPES:
+        usage = gpu_report.compile_cuda_cpp(word, search, architecture)
+        assert usage.registers <= 64 and usage.spilled_bytes == usage.stack_bytes == 0, (word, usage)
+
+
+@needs("numba_cuda")
+@pytest.mark.parametrize(("word", "architecture"), [("int16", 75), ("int32", 90), ("int64", 120)])
+def test_the_numba_kernel_compiles_and_nothing_can_be_fused(word, architecture):
+    ptx = gpu_report.compile_numba_ptx(word, architecture)
+    assert "fma.rn.f64" not in ptx and "NRT_" not in ptx
+    for target in gpu_report.ARCHITECTURES:
+        if target == architecture or word == "int16":
+            assert gpu_report.assemble_ptx(ptx, target).spilled_bytes == 0
+
+
+@needs("numba_cuda")
+def test_the_numba_kernel_in_the_simulator_equals_the_cpu():
+    runs = [(case, "guided") for case in KERNEL_CASES] + [("small", variant) for variant in list(VARIANTS)[1:]]
+    environment = {**os.environ, "NUMBA_ENABLE_CUDASIM": "1", "PYTHONWARNINGS": "ignore"}
+    command = [sys.executable, "-m", "tests.gpu.simulate", json.dumps(runs)]
+    done = subprocess.run(command, env=environment, cwd=ROOT, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    for (case, variant), simulated in zip(runs, json.loads(done.stdout), strict=True):
+        assert simulated == fingerprint(CpuBackend(), KERNEL_CASES[case](), 6, **VARIANTS[variant]), (case, variant)

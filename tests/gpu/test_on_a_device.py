@@ -1,0 +1,26 @@
+import pytest
+
+import gpusplit
+from gpusplit.engine.backends.cpu import CpuBackend
+from gpusplit.engine.backends.cuda import count_devices
+from gpusplit.engine.selection import GPU_BACKENDS, choose_backend
+from tests.problems import KERNEL_CASES, VARIANTS, fingerprint
+
+pytestmark = [
+    pytest.mark.skipif(not count_devices(), reason="no CUDA device"),
+    pytest.mark.parametrize("backend", GPU_BACKENDS),
+]
+
+
+def test_a_real_device_equals_the_cpu_bit_for_bit(backend):
+    for case, make in KERNEL_CASES.items():
+        for variant in VARIANTS.values():
+            expected = fingerprint(CpuBackend(), make(), 1000, **variant)
+            assert fingerprint(choose_backend(backend).backend, make(), 1000, **variant) == expected, (case, variant)
+
+
+def test_a_whole_estimate_on_a_real_device(backend):
+    ours, theirs = (
+        gpusplit.estimate("lattice6", method="splitting", seed=1, backend=name) for name in ("cpu", backend)
+    )
+    assert theirs.backend == backend and theirs.ci == ours.ci

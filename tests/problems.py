@@ -1,0 +1,60 @@
+"""Small questions that between them take every path through the kernels."""
+
+import numpy as np
+
+from gpusplit import Law
+from gpusplit.engine.build import build_problem
+from gpusplit.engine.planning import Plan, Splitter
+from gpusplit.engine.run import Run
+from gpusplit.io.examples import grid_links
+from gpusplit.model.settings import Settings
+from gpusplit.posing import pose, split_options
+from tests.oracle import network_of, random_network
+
+
+def problem_of(network, source=None, sink=None, demand=None, **options):
+    request, _ = split_options({"source": source, "sink": sink, "demand": demand, **options})
+    return build_problem(pose(network, request))
+
+
+def grid(side, law, directed=False):
+    return network_of([link[:3] for link in grid_links(side, law)], directed)
+
+
+def first_links(count):
+    return [{"group": "duct", "probability": 0.05, "source": str(n), "target": str(n + 1)} for n in range(count)]
+
+
+DERATED = Law.discrete([0, 1, 3], [0.02, 0.1, 0.88])
+KERNEL_CASES = {
+    "small": lambda: problem_of(random_network(1, 6, 12), "0", "5", 3),
+    "small directed": lambda: problem_of(grid(3, DERATED, directed=True), "r0c0", "r2c2", 3),
+    "general": lambda: problem_of(grid(7, DERATED), "r2c2", "r4c5", 5),
+    "continuous": lambda: problem_of("dodecahedron-continuous", "0", "15", 250),
+    "continuous general": lambda: problem_of(grid(7, Law.uniform(0, 10, 0.01)), "r3c3", "r4c4", 8),
+    "wide words": lambda: problem_of(grid(3, Law.discrete([0, 1.0000000001, 3], [0.1, 0.2, 0.7])), "r0c0", "r2c2", 4),
+    "terminals": lambda: problem_of(grid(4, Law.up_down(1, 0.05)), terminals=["r0c0", "r3c3", "r0c3"]),
+    "pairs": lambda: problem_of(grid(3, DERATED), pairs=[("r0c0", "r2c2", 3), ("r0c2", "r1c1", 4)]),
+    "risks and nodes": lambda: problem_of(
+        random_network(4, 5, 10), "0", "4", 2, risk_groups=first_links(3), nodes={"2": Law.up_down(3, 0.1)}
+    ),
+    "supplies": lambda: problem_of(
+        grid(3, DERATED), supplies={"r0c0": DERATED, "r1c1": DERATED}, demands={"r2c2": 1, "r0c2": 2}
+    ),
+}
+VARIANTS = {
+    "guided": {},
+    "foresight": {"foresight": 0.25},
+    "unguided mlcp": {"guide": False, "clock": "mlcp"},
+    "restart": {"flow": "restart"},
+    "push-relabel": {"flow": "push-relabel"},
+}
+
+
+def fingerprint(backend, problem, effort, guide=True, foresight=0.0, **settings):
+    """Every level's masses for three replications, and the final states of two that never finish early."""
+    run = Run(Settings(seed=7, replications=3, **settings))
+    plan = Plan(np.array([0.25, 0.5, 0.7, 1.0]), (effort, effort, effort // 2 + 1, effort), foresight)
+    trace = Splitter(problem, run, backend, guide=guide).simulator(plan, "test").trace(5, 3)
+    failures = Splitter(problem, run, backend, guide=guide, finish=False).simulator(plan, "test").failures(0, 2)
+    return [np.asarray(part).tolist() for part in (*trace, *failures)]
