@@ -6,6 +6,14 @@ DEVICE void clear_marks(const Trajectory& t) {
     for (u32 node = 0; node < t.graph.nodes; node++) t.mark(node) = 0;
 }
 
+DEVICE void forget_flow(const Trajectory& t) {
+    for (u32 edge = 0; edge < t.graph.edges; edge++) {
+        word capacity = t.capacity(edge);
+        t.residual(2 * edge) = capacity;
+        t.residual(2 * edge + 1) = t.graph.two_way[edge] ? capacity : (word)0;
+    }
+}
+
 // Marks what `root` reaches (SOURCE_SIDE), or what reaches it (SINK_SIDE), over residuals of `least` or more.
 // The nodes are queued after the first `size`. Returns the new size.
 DEVICE u32 spread(const Trajectory& t, u32 root, word least, u32 side, u32 size) {

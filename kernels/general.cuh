@@ -48,14 +48,6 @@ DEVICE u32 first_unmarked(const Trajectory& t, u32 commodity) {
     return commodity;
 }
 
-DEVICE void forget_flow(const Trajectory& t) {
-    for (u32 edge = 0; edge < t.graph.edges; edge++) {
-        word capacity = t.capacity(edge);
-        t.residual(2 * edge) = capacity;
-        t.residual(2 * edge + 1) = t.graph.two_way[edge] ? capacity : (word)0;
-    }
-}
-
 // Sets `missing` to 0 once every commodity is served. Returns whether the lethal components decide.
 DEVICE bool search(const Trajectory& t, const Ladder& ladder, const Rules& rules, word& missing) {
     const Graph& graph = t.graph;
@@ -65,7 +57,7 @@ DEVICE bool search(const Trajectory& t, const Ladder& ladder, const Rules& rules
         near = spread(t, graph.sources[0], 1, SOURCE_SIDE, 0);
         commodity = first_unmarked(t, commodity);
     } else {
-        for (bool afresh = rules.flow == RESTART; commodity < graph.commodities; commodity++, afresh = true) {
+        for (bool afresh = false; commodity < graph.commodities; commodity++, afresh = true) {
             if (afresh) {
                 forget_flow(t);
                 missing = (word)rules.demands[commodity];

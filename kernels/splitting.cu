@@ -8,7 +8,7 @@ enum { AUGMENTING, PUSH_RELABEL, RESTART };
 struct Rules {
     const i64* demands;
     const u64* masks;
-    int flow, guide, spanning;
+    int guide, spanning;
 };
 
 #include "repair.cuh"
@@ -20,10 +20,16 @@ struct Rules {
 #include "general.cuh"
 #endif
 
+// Blocks of 128 threads on a multiprocessor. Eight leave each thread 64 registers; push-relabel would spill there.
+#ifdef SEARCH_PUSH_RELABEL
+#define BLOCKS 6
+#else
+#define BLOCKS 8
+#endif
+
 // weights[slot] is 0 if the demand is met, else the chance of escaping lethal repairs in the next step.
 // A negative weight ends the trajectory: it is minus the exact probability that it fails at time 1.
-// Eight blocks of 128 threads on a multiprocessor leave each thread 64 registers.
-extern "C" __global__ void __launch_bounds__(128, 8) advance(
+extern "C" __global__ void __launch_bounds__(128, BLOCKS) advance(
     const u32* first, const u32* arc, const u32* neighbour, const u32* head, const u32* two_way,
     const u32* component, const u32* first_edge, const u32* sources, const u32* sinks,
     const u32* band_start, const u32* band_length, const u8* band_final, const i64* band_low, const i64* band_high,
@@ -43,7 +49,7 @@ extern "C" __global__ void __launch_bounds__(128, 8) advance(
     const Graph graph = {first, arc, neighbour, head, two_way, component, first_edge, sources, sinks,
                          (u32)nodes, (u32)edges, (u32)components, (u32)commodities};
     const Ladder ladder = {band_start, band_length, band_final, band_low, band_high};
-    const Rules rules = {demands, masks, flow, guide, spanning};
+    const Rules rules = {demands, masks, guide, spanning};
     const Trajectory t = {graph, {state + slot, (u32)stride}, {work + slot, (u32)stride}, {wide + slot, (u32)stride}};
 
     // Parents ascend with the slot, so that a warp reads one short stretch of each row.
@@ -61,6 +67,10 @@ extern "C" __global__ void __launch_bounds__(128, 8) advance(
     bool decided = false;
     if (repair(t, ladder, steps + (u64)step * bands, subkey(keys[slot / effort], slot % effort), missing) || !step) {
         for (u32 each = 0; each < graph.components; each++) t.code(each) &= ~1;
+        if (flow == RESTART) {
+            forget_flow(t);
+            missing = (word)demands[t.commodity()];
+        }
         decided = search(t, ladder, rules, missing);
         if (missing == 0) {
             weights[slot] = 0.0;

@@ -89,7 +89,7 @@ def make_tables(
         Rules(
             FLOWS.index(flow), int(guide), int(guide and finish), int(problem.spanning), int(guide and foresight > 0)
         ),
-        make_masks(problem) if flow == "augmenting" else np.zeros(0, np.uint64),
+        np.zeros(0, np.uint64) if flow == "push-relabel" else make_masks(problem),
         steps,
         clock.tables(starts, ends + foresight * (1 - ends)) if foresight else steps,
         clock.tables(reached, np.ones_like(reached)),

@@ -49,7 +49,7 @@ def _search(
         near = spread(graph, residual, graph.sources[0], 1, SOURCE_SIDE, mark, queue, 0)
         commodity = _first_unmarked(graph, mark, commodity)
     else:
-        afresh = rules.flow == RESTART
+        afresh = False
         while commodity < len(demands):
             if afresh:
                 _forget_flow(graph, residual)
@@ -113,6 +113,9 @@ def advance_trajectory(
     if repair(graph, ladder, steps[step], key, missing, residual, code, moving, draws) or step == 0:
         for component in range(len(code)):
             code[component] &= ~1
+        if rules.flow == RESTART:
+            _forget_flow(graph, residual)
+            missing = demands[commodity]
         if len(masks):
             missing, decided = search_small(graph, ladder, masks, rules.guide, missing, residual, code, queue, wide)
         else:

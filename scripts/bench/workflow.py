@@ -1,0 +1,63 @@
+"""Start-up, reading files, and sweeps."""
+
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import gpusplit
+from bench.common import ROOT, header, row
+from bench.scaling import command, outcome
+
+
+def _wall(*words: object, **environment: str) -> float:
+    began = time.perf_counter()
+    subprocess.run([sys.executable, *map(str, words)], check=True, capture_output=True, env=os.environ | environment)
+    return time.perf_counter() - began
+
+
+def start() -> None:
+    header("Whole process", "Seconds")
+    commands: dict[str, list[object]] = {
+        "gpusplit --help": ["-m", "gpusplit", "--help"],
+        "gpusplit estimate dodecahedron": ["-m", "gpusplit", "estimate", "dodecahedron"],
+        "python scripts/run_gpu.py": [ROOT / "scripts" / "run_gpu.py"],
+    }
+    for name, words in commands.items():
+        row(f"`{name}`", statistics.median(_wall(*words) for _ in range(5)))
+    with tempfile.TemporaryDirectory() as cache:
+        row("the last, first time, with compilation", _wall(*words, NUMBA_CACHE_DIR=cache))
+
+
+def reading() -> None:
+    header("Rows", "Seconds to read", "Peak MiB of `inspect`")
+    with tempfile.TemporaryDirectory() as folder:
+        for rows in (100_000, 1_000_000):
+            path = Path(folder, "links.csv")
+            lines = (f"n{n // 2},n{n // 2 + 1 + n % 2},{100 + n % 400},{1 + n % 9}e-4\n" for n in range(rows))
+            path.write_text("source,target,capacity,failure_probability\n" + "".join(lines), encoding="utf-8")
+            began = time.perf_counter()
+            gpusplit.read_network(path)
+            row(f"{rows:,}", time.perf_counter() - began, outcome(command("inspect", path))[1])
+
+
+def sweep() -> None:
+    header("Points", "Workers", "Sum of estimations, s", "Wall less start-up, s", "Ratio, per worker", "Peak MiB")
+    with tempfile.TemporaryDirectory() as folder:
+
+        def timed(points: int, workers: int) -> tuple[float, float, int]:
+            out = Path(folder, f"{points}-{workers}.csv")
+            vary = f"failure-probability=log:1e-5:1e-3:{points}"
+            began = time.perf_counter()
+            _, peak = outcome(command("sweep", "dodecahedron", "--vary", vary, "--out", out, "--workers", workers))
+            wall = time.perf_counter() - began
+            return wall, sum(each["seconds"] for each in gpusplit.read_results(out)), peak
+
+        for workers, counts in ((1, (1000, 10_000)), (2, (1000,))):
+            start_up = timed(2, workers)[0]
+            for points in counts:
+                wall, total, peak = timed(points, workers)
+                row(f"{points:,}", workers, total, wall - start_up, (wall - start_up) * workers / total, peak)

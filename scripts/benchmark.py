@@ -1,0 +1,41 @@
+"""Measure speed and memory, as ratios within one run. Run it on an idle machine; it prints Markdown tables."""
+
+import argparse
+import platform
+
+from bench import efficiency, scaling, workflow
+
+import gpusplit
+from gpusplit.engine.run import available_cores
+
+SECTIONS = {
+    "splitting": efficiency.splitting,
+    "options": efficiency.options,
+    "auto": efficiency.auto,
+    "methods": efficiency.methods,
+    "variances": efficiency.variances,
+    "deep": efficiency.deep,
+    "threads": scaling.threads,
+    "driver": scaling.driver,
+    "size": scaling.size,
+    "paths": scaling.paths,
+    "start": workflow.start,
+    "reading": workflow.reading,
+    "sweep": workflow.sweep,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", metavar="SECTION", help=f"of {', '.join(SECTIONS)}; by default all")
+    chosen = parser.parse_args().sections or list(SECTIONS)
+    if unknown := set(chosen) - set(SECTIONS):
+        parser.error(f"unknown section {unknown.pop()}")
+    print(f"gpusplit {gpusplit.__version__}, Python {platform.python_version()}, {available_cores()} cores")
+    for name in chosen:
+        print(f"\n## {name}\n", flush=True)
+        SECTIONS[name]()
+
+
+if __name__ == "__main__":
+    main()
