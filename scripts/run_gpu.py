@@ -14,4 +14,5 @@ if __name__ == "__main__":
     if not words or words[0].startswith("-") and not {"--source", "--terminal", "--all-terminal", "--pair"} & {*words}:
         print("gpusplit estimate", *EXAMPLE, *words, file=sys.stderr)
         words = [*EXAMPLE, *words]
-    sys.exit(main(["estimate", *words]))
+    sys.argv[1:] = ["estimate", *words]
+    sys.exit(main())

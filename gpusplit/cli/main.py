@@ -1,6 +1,8 @@
 """`gpusplit COMMAND ...`. Each command's module has `add_arguments(parser)` and `run(arguments) -> int`."""
 
 import argparse
+import atexit
+import gc
 import io
 import logging
 import os
@@ -24,7 +26,15 @@ COMMANDS = {
 BAD_INPUT, NO_BACKEND, INTERRUPTED = 2, 3, 130
 
 
+def _collect_garbage_seldom() -> None:
+    """Importing numba makes many lasting objects, and scanning them takes a quarter of a short run."""
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
+    if argv is None:  # the process is ours
+        _collect_garbage_seldom()
     words = list(sys.argv[1:] if argv is None else argv)
     parser = argparse.ArgumentParser(
         prog="gpusplit", description="How likely is it that a network with failing links cannot carry its demand?"

@@ -23,8 +23,8 @@ def load_cases(folder: Path) -> dict[str, Case]:
     listed = json.loads((folder / "cases.json").read_text(encoding="utf-8")) if folder.is_dir() else []
     for case in listed:
         keywords = options.keywords(parser.parse_args([case["network"], *case["args"]]))
-        files = {name: folder / keywords[name] for name in ("supplies", "demands") if name in keywords}
-        case["keywords"] = {"network": folder / case["network"], **keywords, **files}
+        files: dict[str, Any] = {name: folder / keywords[name] for name in ("supplies", "demands") if name in keywords}
+        case["keywords"] = keywords | files | {"network": folder / case["network"]}
     return {case["name"]: case for case in listed}
 
 
