@@ -103,7 +103,13 @@ def lattice(network: str, rare: float, method: str = "splitting") -> tuple[gpusp
     """With the paper's 100 replications of 500 and its ln(1 / unreliability) levels; and by `auto`."""
     best = run(network, rare, rel_error=0.001, threads=1)
     levels = round(-math.log(best.unreliability)) if method == "splitting" else None
-    settings: dict[str, Any] = PAPER | {"method": method, "levels": levels, "effort": 500, "replications": 100, "threads": 1}
+    settings: dict[str, Any] = PAPER | {
+        "method": method,
+        "levels": levels,
+        "effort": 500,
+        "replications": 100,
+        "threads": 1,
+    }
     return run(network, rare, **settings), best
 
 

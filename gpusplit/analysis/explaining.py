@@ -93,7 +93,7 @@ class _Sampler:
                 self._sums[first + each] = self._look(problem, run, *_thinned(weights[mine], states[mine], rng))
             return np.bincount(replication, weights, count)
 
-        result = sample_until(draw, run, Sampling(plan.efforts[0]), simulator.pace)
+        result = sample_until(draw, run, Sampling(plan.efforts[0]), simulator.pace_of_failures)
         self._count, self._effort = result.details["replications"], min(plan.efforts[0], STATES_PER_REPLICATION)
         return with_plan(result, splitter, plan)
 

@@ -64,6 +64,14 @@ class Simulator:
         slots = DEVICE_SLOTS if backend.on_device else HOST_SLOTS
         self.pace = Pace(threads, max(1, min(fitting // threads, slots // widest)), grows=not backend.on_device)
 
+    @property
+    def pace_of_failures(self) -> Pace:
+        """With batches whose final states fit the host too, at the 32 bytes a component that unpacking takes."""
+        each = 32 * len(self.tables.ladder.start) * self.efforts[-1]
+        fitting = max(1, self._run.settings.memory * MIB // each)
+        threads = min(self.pace.threads, 2 * fitting)
+        return Pace(threads, max(1, min(self.pace.largest_batch, fitting // threads)), self.pace.grows)
+
     @contextlib.contextmanager
     def _borrow(self, count: int) -> Iterator[tuple[Population, np.ndarray]]:
         """A population, and room for its parent indices, for `count` replications."""

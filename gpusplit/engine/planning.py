@@ -123,5 +123,6 @@ class Splitter:
             # A steep level says little of what happens inside it: while it still matters, look closer.
             if levels == MOST_LEVELS or not (losses[unfinished[:-1] > 0.05] > STEEPEST_LOSS).any():
                 loss = np.cumsum([0.0, *np.clip(losses, 1e-9, STEEPEST_LOSS)])
+                self._run.pilot_estimate = min(estimate, 1.0)
                 return Pilot(np.array([0.0, *_even(levels)]), loss, unfinished, estimate)
             levels = min(MOST_LEVELS, 3 * levels)

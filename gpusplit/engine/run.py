@@ -40,6 +40,7 @@ class Run:
         self.stop = stop or threading.Event()
         self.abandoned = False
         self.backend = "cpu"
+        self.pilot_estimate = 0.0
         self.notes: list[str] = []
         self._progress = progress
         self._began = working_clock()

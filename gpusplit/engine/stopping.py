@@ -121,7 +121,9 @@ def conclude(summary: Summary, run: Run, cut_short: bool) -> Result:
     result, count, goal = summary.result, summary.replications, run.settings.rel_error
     warnings = [f"{run.why_stopped()} after {count:,} replications"] if cut_short else []
     if not count:
-        warnings.append("no replication finished, so nothing is known yet")
+        rough = run.pilot_estimate
+        result = replace(result, unreliability=rough, reliability=1 - rough)
+        warnings.append("the figure is the pilot's, and has no error bar" if rough else "nothing is known yet")
     elif result.unreliability == 0:
         warnings.append(f"no failure was seen: the unreliability is only known to be below {result.ci[1]:.3g}")
     elif result.reliability == 0:

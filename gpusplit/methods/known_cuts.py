@@ -88,7 +88,7 @@ class KnownCuts:
                 return pool.cover_mass
             return UNSEEN_FAILURES * mean * max((error / mean) ** 2, 1 / (count * self.plan.efforts[0]))
 
-        result = sample_until(draw, run, Sampling(self.plan.efforts[0], doubt=doubt), simulator.pace)
+        result = sample_until(draw, run, Sampling(self.plan.efforts[0], doubt=doubt), simulator.pace_of_failures)
         result = with_plan(result, self._splitter, self.plan)
         return replace(result, method="known-cuts", details={**result.details, "cuts": len(pool.cuts.demand)})
 

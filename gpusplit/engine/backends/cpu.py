@@ -63,20 +63,22 @@ class CpuPopulation:
         self._scratch: list[np.ndarray] = [np.empty(rows, kind) for rows, kind in tables.scratch]
         self._weights = np.empty(slots)
         self._first_chunk = max(1, FIRST_CHUNK_WORDS // len(tables.root))
+        self._chunks: dict[int, int] = {}  # by step: as many trajectories as run between two looks at the clock
 
     def advance(
         self, step: int, keys: np.ndarray, effort: int, parents: np.ndarray, check: Callable[[], None]
     ) -> np.ndarray:
         old, new = self._last if step else self._root, self._spare
-        begin, chunk = 0, self._first_chunk
+        begin, chunk = 0, self._chunks.get(step, self._first_chunk)
         while begin < len(parents):
             check()
             end, began = min(begin + chunk, len(parents)), time.perf_counter()
             buffers = (old, new, *self._scratch, self._weights)
             arguments: tuple[Any, ...] = (*self._constants, step, keys, effort, parents, *buffers, begin, end)
             _advance(*arguments)
-            chunk = max(1, int(chunk * min(32, CHUNK_SECONDS / max(time.perf_counter() - began, 1e-6))))
+            chunk = max(1, int((end - begin) * min(32, CHUNK_SECONDS / max(time.perf_counter() - began, 1e-6))))
             begin = end
+        self._chunks[step] = chunk
         self._last, self._spare = new, self._last
         return self._weights[: len(parents)]
 
