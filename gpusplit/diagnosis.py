@@ -19,7 +19,7 @@ PACKAGES = (
 )  # fmt: skip
 
 
-def doctor(seconds: float = 0.5) -> dict[str, Any]:
+def doctor(seconds: float = 1.0) -> dict[str, Any]:
     """Throughput is in trajectory steps a second, from `seconds` of splitting on the built-in dodecahedron."""
     versions = {"gpusplit": __version__, "python": platform.python_version()}
     for package in PACKAGES:
@@ -43,6 +43,8 @@ def _examine(name: str, seconds: float) -> dict[str, Any]:
         return {"available": False, "reason": str(error)}
     # Each back end is compared with another, so that the CPU's check is not against itself.
     agrees = agrees_with_cpu(choose_backend("numpy").backend if name == "cpu" else backend)
-    result = estimate("dodecahedron", method="splitting", backend=name, levels=8, rel_error=1e-9, time_limit=seconds)
+    threads = 1 if name == "numpy" else None  # its threads only wait for one another
+    work: dict[str, Any] = {"levels": 8, "effort": 256, "rel_error": 1e-9, "time_limit": seconds}
+    result = estimate("dodecahedron", method="splitting", backend=name, threads=threads, **work)
     rate = result.details.get("trajectory_steps", 0) / result.seconds
     return {"available": True, "self_check": "passed" if agrees else "FAILED", "steps_per_second": round(rate)}

@@ -1,11 +1,13 @@
 """`explain`: weighted samples of failed states from splitting, sorted by cut, by saviour and by shortfall."""
 
+import hashlib
 import math
 import threading
 from collections import defaultdict
 from collections.abc import Callable, Hashable
 from dataclasses import replace
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,7 +17,7 @@ from gpusplit.analysis.explanation import CutShare, Explanation, Figure, Importa
 from gpusplit.analysis.failed_states import flows, saviours
 from gpusplit.api import solve_with
 from gpusplit.engine.build import build_problem
-from gpusplit.engine.cuts import make_checker, minimum_cut
+from gpusplit.engine.cuts import Checker, make_checker, minimum_cut
 from gpusplit.engine.problem import Problem
 from gpusplit.engine.run import Progress, Run
 from gpusplit.engine.scaling import exact
@@ -31,6 +33,7 @@ from gpusplit.posing import pose, split_options
 BASE_EFFORT = 256
 # Looking at a state costs several max-flows, and a replication's survivors are much alike.
 STATES_PER_REPLICATION = 128
+REMEMBERED_STATES = 50_000
 SHORTFALL_RANGES = 10
 Sums = dict[Hashable, float]
 
@@ -79,6 +82,7 @@ class _Sampler:
     def __init__(self, question: Question) -> None:
         self._question = question
         self._sums: dict[int, Sums] = {}
+        self._seen: dict[bytes, Sums] = {}
         self._count = self._effort = 0
 
     def sample(self, problem: Problem, run: Run) -> Result:
@@ -98,24 +102,35 @@ class _Sampler:
         return with_plan(result, splitter, plan)
 
     def _look(self, problem: Problem, run: Run, weights: np.ndarray, states: np.ndarray) -> Sums:
-        checker, highest, origin = make_checker(problem), problem.highest, problem.origin
-        can_fail = problem.lowest < highest
+        checker = make_checker(problem)
         sums: Sums = defaultdict(float)
         for weight, state in zip(weights.tolist(), states, strict=True):
-            run.check()
-            sums["all"] += weight
-            crossing = np.unique(np.array(minimum_cut(checker, state).components, np.int64))
-            sums["cut", tuple(origin[crossing[can_fail[crossing]]].tolist())] += weight
-            for element in origin[saviours(checker, state, highest)].tolist():
-                sums["element", element] += weight
-        if not self._question.connectivity:
-            demands = self._demands()
-            for weight, carried in zip(weights.tolist(), flows(checker, states).tolist(), strict=True):
-                short = float(max(demand - flow * problem.unit for demand, flow in zip(demands, carried, strict=True)))
-                sums["shortfall"] += weight * short
-                sums["short by", short] += weight
+            # Where failure is rare, the same few states come again and again.
+            name = hashlib.blake2b(state.tobytes(), digest_size=16).digest()
+            facts = self._seen.get(name)
+            if facts is None:
+                run.check()
+                facts = self._facts(problem, checker, state)
+                if len(self._seen) < REMEMBERED_STATES:
+                    self._seen[name] = facts
+            for key, value in facts.items():
+                sums[key] += weight * value
         return sums
 
+    def _facts(self, problem: Problem, checker: Checker, state: np.ndarray) -> Sums:
+        """What a state of weight 1 adds to each sum."""
+        highest, origin = problem.highest, problem.origin
+        crossing = np.unique(np.array(minimum_cut(checker, state).components, np.int64))
+        can_fail = crossing[problem.lowest[crossing] < highest[crossing]]
+        facts: Sums = {"all": 1.0, ("cut", tuple(origin[can_fail].tolist())): 1.0}
+        facts |= {("element", element): 1.0 for element in origin[saviours(checker, state, highest)].tolist()}
+        if not self._question.connectivity:
+            carried = zip(self._demands, flows(checker, state[None])[0].tolist(), strict=True)
+            short = float(max(demand - flow * problem.unit for demand, flow in carried))
+            facts |= {"shortfall": short, ("short by", short): 1.0}
+        return facts
+
+    @cached_property
     def _demands(self) -> list[Fraction]:
         """As the user gave them: the problem's are rounded up to its unit."""
         total = sum((exact(load.demand) for load in self._question.demands), Fraction(0))
@@ -153,8 +168,8 @@ class _Sampler:
             ShortfallRange(group[0], group[-1], figures.share([("short by", size) for size in group]))
             for group in groups.values()
         )
-        given = figures.share(["shortfall"], float(max(self._demands())))
-        return Explanation(result, cuts, links, figures.mean("shortfall", float(max(self._demands()))), given, ranges)
+        given = figures.share(["shortfall"], float(max(self._demands)))
+        return Explanation(result, cuts, links, figures.mean("shortfall", float(max(self._demands))), given, ranges)
 
 
 def _thinned(weights: np.ndarray, states: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:

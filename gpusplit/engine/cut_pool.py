@@ -78,7 +78,7 @@ def _top(bands: Bands, component: int) -> int:
 def _walk_pieces(
     bands: Bands, component: int, times: int, cell: int, onward: np.ndarray, wanted: int, stop: float
 ) -> tuple[float, int, int, int]:
-    """Sum, over the pieces of a law that each lie in one cell, its probability times that of the rest's losses.
+    """Sum, over the pieces of a law that each lose alike, its probability times that of the rest's losses.
 
     `onward[k]` is the chance that the rest lose k steps or more. Stops at the piece where the sum passes `stop`.
     Returns the sum, and the last possible piece's lowest value, highest value and loss.
@@ -90,7 +90,7 @@ def _walk_pieces(
         density = bands.probability[band] / (bands.high[band] - bands.low[band] + 1)
         low = bands.low[band]
         while low <= bands.high[band]:
-            steps = (top - low + cell - 1) // cell
+            steps = min((top - low + cell - 1) // cell, (wanted + times - 1) // times)  # larger losses are all alike
             high = min(bands.high[band], top - (steps - 1) * cell - 1)
             chance = onward[max(0, wanted - steps * times)]
             if chance == 0:  # and so it is for every smaller loss

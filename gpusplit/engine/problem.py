@@ -127,12 +127,12 @@ class Problem:
         tables = (first, arcs, enters[arcs], enters, self.two_way, self.component, first_edge, self.sources, self.sinks)
         return Graph(*(table.astype(np.uint32) for table in tables))
 
-    @property
+    @cached_property
     def lowest(self) -> np.ndarray:
         """int64 [components]"""
         return self.bands.low[self.bands.start]
 
-    @property
+    @cached_property
     def highest(self) -> np.ndarray:
         """int64 [components]"""
         return self.bands.high[self.bands.start + self.bands.length - 1]

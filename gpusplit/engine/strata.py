@@ -54,6 +54,8 @@ def sample_strata(problem: Problem, run: Run, method: str, sampler: Sampler, eff
         strata, keys = _allocate(cumulative, stream, first, count, effort)
         return undecided * sampler(store, store.boxes[strata], keys).reshape(count, effort).mean(axis=1)
 
-    result = sample_until(draw, run, Sampling(effort, failed, undecided, working))
+    # One rare sample can be worth all the open mass, however alike the others have been.
+    sampling = Sampling(effort, failed, undecided, working, doubt=lambda count: undecided / (count * effort))
+    result = sample_until(draw, run, sampling)
     details = {**result.details, "effort": effort, "decompositions": decompositions, "strata": len(cumulative)}
     return replace(result, bounds=certain.bounds, details=details)

@@ -36,6 +36,8 @@ def estimate(problem: Problem, run: Run) -> Result:
         return _sample(problem, run, None)
     decomposition = Decomposition(problem, run)
     bounds = decomposition.tighten(BRIEF_WORK)
+    if bounds.warnings:  # too small for floating point, and so for every sampler too
+        return bounds
     if not bounds.converged:
         try:
             result = _sample(problem, run, decomposition)

@@ -20,6 +20,7 @@ from gpusplit.model.errors import UnsupportedError
 from gpusplit.model.result import Result
 
 ZERO_ONE_CONSTANT = 4 * (math.e - 2)
+LOG_MANY_PATHS = math.log(1000)
 LOG_SMALLEST = math.log(1e-300)
 
 
@@ -74,8 +75,8 @@ class _Sampler:
         if self.log_paths < LOG_SMALLEST:
             power = math.ceil(self.log_paths / math.log(10))
             warnings += (f"the reliability is below 1e{power}, which is too small for a floating-point number",)
-        elif result.reliability > 0.5 or self.log_paths > math.log(1000):
-            warnings += ("paths suits networks that seldom connect; here many paths work, and it is unreliable",)
+        elif self.log_paths > LOG_MANY_PATHS and "epsilon" not in details:
+            warnings += ("paths suits networks that seldom connect; where so many paths work, rare samples may dominate",)
         more = {"effort": self.effort, "log10_expected_paths": self.log_paths / math.log(10), **details}
         converged = result.converged and not warnings
         return replace(result, converged=converged, warnings=warnings, details={**result.details, **more})
@@ -159,4 +160,6 @@ def estimate(problem: Problem, run: Run) -> Result:
     error = math.hypot(summary.result.std_error, reliability / enough)
     rel_error = error / min(reliability, 1 - reliability) if reliability < 1 else math.inf
     result = Result(1 - reliability, reliability, error, rel_error, (1 - high, 1 - low), (low, high), 1 - delta)
+    if rel_error > epsilon:
+        result = replace(result, warnings=("the guarantee is for the reliability, which here is not the smaller side",))
     return sampler.described(result, epsilon=epsilon, delta=delta, **details)

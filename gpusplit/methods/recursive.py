@@ -7,7 +7,7 @@ and repeats until nothing is open.
 import numpy as np
 
 from gpusplit.engine.boxes import FAILED, OPEN, WORK, Store, decompose, make_store, open_box, restart
-from gpusplit.engine.decomposition import UNLIMITED, cross_check, require_discrete, within_bounds
+from gpusplit.engine.decomposition import UNLIMITED, require_discrete
 from gpusplit.engine.device.random import uniform
 from gpusplit.engine.jit import compiled, signed
 from gpusplit.engine.problem import Bands, Graph, Problem
@@ -70,6 +70,5 @@ def estimate(problem: Problem, run: Run) -> Result:
             done = _samples(problem.graph, problem.bands, space, store, inner, splits, boxes, keys, values, done)
         return values
 
-    bounds = cross_check(problem, run)
     effort = block_size(run, 20 * splits * problem.edges, 64)
-    return within_bounds(sample_strata(problem, run, "recursive", sampler, effort), bounds)
+    return sample_strata(problem, run, "recursive", sampler, effort)

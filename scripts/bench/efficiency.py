@@ -127,9 +127,9 @@ def variances() -> None:
     print("Variance of one sample, with M = 1.")
     header("Network", "`crude`", "`stratified`", "`recursive`")
     for case in cases:
-        fixed = {"effort": 256, "replications": 200, "decompositions": 1, "reduce": False}
+        fixed = {"effort": 256, "replications": 1000, "decompositions": 1, "reduce": False}
         results = [run(case, method=method, **fixed) for method in ("crude", "stratified", "recursive")]
-        row(case["name"], *(result.std_error**2 * 256 * 200 for result in results))
+        row(case["name"], *(result.std_error**2 * 256 * 1000 for result in results))
 
 
 def deep() -> None:

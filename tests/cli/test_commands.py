@@ -84,7 +84,8 @@ def test_a_flag_without_effect_is_pointed_out():
 
 @pytest.mark.parametrize("command", ["", *COMMANDS])
 def test_help_imports_nothing_heavy(command):
-    code = "import sys, atexit; atexit.register(lambda: print('numpy' in sys.modules)); import gpusplit.__main__ as m; m.main()"
+    code = "import sys, atexit; atexit.register(lambda: print('numpy' in sys.modules)); "
+    code += "from gpusplit.cli.main import main; main()"
     done = subprocess.run(
         [sys.executable, "-c", code, *command.split(), "--help"], capture_output=True, text=True, cwd=ROOT
     )

@@ -32,12 +32,11 @@ def test_networkx_graphs_and_the_files_that_it_writes(tmp_path, kind):
     expected = pytest.approx(0.1 if graph.is_directed() else 0.02)
     assert gpusplit.estimate(graph, (0, 0), 1, demand=5).unreliability == expected
     nx.write_graphml(graph, tmp_path / "g.graphml")
-    nx.write_gml(graph, tmp_path / "g.gml", stringizer=str)
     edges = [{"source": source, "target": target, **data} for source, target, data in graph.edges(data=True)]
     document = {"directed": graph.is_directed(), "nodes": [{"id": node} for node in graph], "edges": edges}
     (tmp_path / "g.json").write_text(json.dumps(document))
-    named = nx.relabel_nodes(graph, {1: "one"})
-    nx.write_gml(named, tmp_path / "g.gml", stringizer=str)
+    named = nx.relabel_nodes(graph, {(0, 0): "(0, 0)", 1: "one"})
+    nx.write_gml(named, tmp_path / "g.gml")
     for name, sink in (("g.graphml", 1), ("g.gml", "one"), ("g.json", 1)):
         assert gpusplit.estimate(tmp_path / name, (0, 0), sink, demand=5).unreliability == expected
 

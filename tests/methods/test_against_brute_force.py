@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import gpusplit
 from gpusplit import Law
 from tests.oracle import assert_agrees, brute_force, network_of, random_law, random_network
-from tests.problems import first_links
+from tests.problems import first_links, grid
 
 GENERAL = [
     "auto", "splitting", "fixed-splitting", "crude", "bounds", "stratified", "recursive", "known-cuts", "permutation",
@@ -137,11 +137,11 @@ def test_reductions_keep_the_answer_on_sparse_mixed_graphs(seed, kind):
 
 @pytest.mark.parametrize("method", ["stratified", "recursive"])
 def test_strata_with_less_than_one_sample_each_leave_no_bias(method):
-    network = random_network(3, 6, 11, binary=True)
+    network = grid(3, Law.up_down(1, 0.1))
     options = {"decompositions": 6, "effort": 2, "replications": 20_000, "seed": 1, "reduce": False}
-    result = gpusplit.estimate(network, "0", "5", method=method, **options)
+    result = gpusplit.estimate(network, "r0c0", "r2c2", method=method, **options)
     assert result.details["strata"] > 2
-    assert_agrees(result, brute_force(network, "0", "5"))
+    assert_agrees(result, brute_force(network, "r0c0", "r2c2"))
 
 
 @pytest.mark.parametrize("method", ["auto", "splitting", "known-cuts", "generalized-splitting"])
