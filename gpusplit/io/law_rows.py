@@ -89,7 +89,8 @@ class LawReader:
     def _list(self, cells: dict[str, Any], *roles: str) -> list[float]:
         given = [role for role in roles if role in cells]
         if len(given) != 1:
-            raise InputError(f"a list of states needs exactly one of the columns {' and '.join(roles)} to be filled")
+            both = f"both {' and '.join(roles)} are filled; leave one blank"
+            raise InputError(both if given else f"the states have no {roles[0]}")
         parts = str(cells[given[0]]).split("|", MAX_STATES)
         if len(parts) > MAX_STATES:
             raise InputError(f"more than the limit of {MAX_STATES:,} states a link")

@@ -99,6 +99,13 @@ def decode(data: bytes, origin: str, reading: Reading) -> str:
         if encoding:
             line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
             raise error_at(origin, line, f"not valid {encoding}; name the right one with --encoding") from None
+        start = data[:1_000_000].decode("utf-8", "replace")
+        if len(re.findall("[^\\x00-\\x7f]", start)) > 2 * start.count("\ufffd") > 0:
+            # Under a code page, one name could then be read in two ways.
+            line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+            raise error_at(
+                origin, line, "UTF-8 with stray bytes; mend it, or name its code page with --encoding"
+            ) from None
         try:
             text = data.decode("cp1252")
         except UnicodeDecodeError:

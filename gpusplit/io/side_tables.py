@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 from gpusplit.io.columns import LAW_ROLES, OUTAGE_ROLES
 from gpusplit.io.law_rows import LawReader
@@ -15,6 +15,8 @@ from gpusplit.model.errors import InputError, suggest
 from gpusplit.model.laws import PartialLaw, check_probability
 from gpusplit.model.network import Load, Network, NodeLaw, RiskGroup
 
+T = TypeVar("T")
+
 
 @contextmanager
 def _at(origin: str, line: int) -> Iterator[None]:
@@ -22,6 +24,12 @@ def _at(origin: str, line: int) -> Iterator[None]:
         yield
     except InputError as error:
         raise error_at(origin, line, error) from None
+
+
+def _not_empty(items: list[T], origin: str) -> tuple[T, ...]:
+    if not items:
+        raise InputError(f"{origin}: no rows below the header")
+    return tuple(items)
 
 
 def _as_records(source: Any, value_role: str) -> Any:
@@ -40,13 +48,22 @@ def read_supplies(source: Any, network: Network, reading: Reading) -> tuple[Node
             node = network.find_node(name_of(cells[columns["node"].position]))
         name = name_of(cells[columns["name"].position]) if "name" in columns else ""
         entries.append(NodeLaw(node, law, name, f"{table.origin}, line {line}"))
-    return tuple(entries)
+    return _not_empty(entries, table.origin)
 
 
 def read_node_laws(source: Any, network: Network, reading: Reading) -> tuple[NodeLaw, ...]:
     """A node with only a failure figure has no limit while up; one with only a capacity never fails."""
     entries: dict[str, NodeLaw] = {}
-    for entry in read_supplies(source, network, reading):
+    listed = read_supplies(source, network, reading)
+    partial = [entry.law for entry in listed if isinstance(entry.law, PartialLaw)]
+    gaps = {
+        "have no limit": sum(not law.capacity for law in partial),
+        "never fail": sum(not law.outage for law in partial),
+    }
+    for meaning, count in gaps.items():
+        if 0 < count < len(listed):  # a whole column left out is meant; a few blank cells may be slips
+            reading.warnings.append(f"{count} of the {len(listed)} listed nodes have a blank cell, and so {meaning}")
+    for entry in listed:
         if entry.node in entries:
             raise InputError(f"{entry.place}: node {entry.node!r} is listed twice")
         if isinstance(entry.law, PartialLaw):
@@ -71,7 +88,7 @@ def read_demands(source: Any, network: Network, reading: Reading) -> tuple[Load,
                     f"demand {shown(cell)} must be a finite amount, not negative; an injection is a supply"
                 )
         loads.append(Load(node, demand))
-    return tuple(loads)
+    return _not_empty(loads, table.origin)
 
 
 class _LinkFinder:
@@ -130,4 +147,6 @@ def read_risk_groups(source: Any, network: Network, reading: Reading) -> tuple[R
     for name, line in lines.items():
         if name not in chances:
             raise error_at(table.origin, line, f"group {shown(name)} has no probability; add a column of that name")
-    return tuple(RiskGroup(name, chances[name], tuple(dict.fromkeys(members[name]))) for name in lines)
+    return _not_empty(
+        [RiskGroup(name, chances[name], (*dict.fromkeys(members[name]),)) for name in lines], table.origin
+    )

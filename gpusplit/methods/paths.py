@@ -76,7 +76,7 @@ class _Sampler:
             power = math.ceil(self.log_paths / math.log(10))
             warnings += (f"the reliability is below 1e{power}, which is too small for a floating-point number",)
         elif self.log_paths > LOG_MANY_PATHS and "epsilon" not in details:
-            warnings += ("paths suits networks that seldom connect; where so many paths work, rare samples may dominate",)
+            warnings += ("so many paths work at once that rare samples may dominate; try --method splitting",)
         more = {"effort": self.effort, "log10_expected_paths": self.log_paths / math.log(10), **details}
         converged = result.converged and not warnings
         return replace(result, converged=converged, warnings=warnings, details={**result.details, **more})

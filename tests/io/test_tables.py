@@ -150,6 +150,11 @@ def test_a_guessed_code_page_is_said_and_can_be_named(saved):
     assert read_network(path, encoding="cp1250").nodes == ("Łódź", "Kraków")
 
 
+def test_utf8_with_a_stray_byte_is_refused(saved):
+    with pytest.raises(InputError, match="line 6.*stray bytes"):
+        read_network(saved(CLEAN.encode() + "L5,Zürich,1,5,0.1".encode("cp1252")))
+
+
 def test_names_that_differ_only_in_case_are_pointed_out(saved):
     assert "different nodes" in read_network(saved("from,to,capacity,q\nBern,Chur,1,0.1\nbern,Zug,1,0.1")).warnings[0]
 
@@ -231,6 +236,7 @@ def test_risk_groups_in_each_form(saved, groups):
         ("risk_groups", "group,q,links\nx,0.1,L1\nx,0.2,L2", "line 3.*already"),
         ("nodes", "node,q\nZurich,0.1", "line 2: unknown node 'Zurich'.*nearest: 'Zürich'"),
         ("nodes", "node,q\n1,0.1\n1.0,0.1", "line 3.*twice"),
+        ("nodes", "node,q", "no rows"),
         ("nodes", "node,colour\n1,red", "neither"),
     ],
 )

@@ -199,7 +199,20 @@ def test_dask_survives_the_death_of_a_worker_and_needs_no_shared_disk(tmp_path):
     address, elsewhere = f"tcp://127.0.0.1:{port}", tmp_path / "elsewhere"
     elsewhere.mkdir()
     shutil.copy(ROOT / "tests/reference/networks/dodecahedron-binary-1e-1.csv", tmp_path / "net.csv")
-    words = ["sweep", "net.csv", "--source", "0", "--sink", "15", "--vary", "failure-scale=log:1e-3:1:60", "--method", "splitting", "--replications", "40"]
+    words = [
+        "sweep",
+        "net.csv",
+        "--source",
+        "0",
+        "--sink",
+        "15",
+        "--vary",
+        "failure-scale=log:1e-3:1:60",
+        "--method",
+        "splitting",
+        "--replications",
+        "40",
+    ]
 
     def start(*arguments, folder=elsewhere):
         environment = {**os.environ, "PYTHONPATH": str(ROOT)}
