@@ -8,7 +8,7 @@ from typing import Any
 from gpusplit import io
 from gpusplit.model.errors import InputError, suggest
 from gpusplit.model.laws import Law, PartialLaw, check_capacity, check_probability
-from gpusplit.model.network import Network, NodeLaw
+from gpusplit.model.network import Link, Network, NodeLaw
 from gpusplit.model.question import Pair, Question
 from gpusplit.model.settings import Settings
 
@@ -199,13 +199,13 @@ def _adequacy(network: Network, tables: Mapping[str, Any]) -> Question:
 def _completer(
     capacity: float | None, probability: float | None, scale: float, connectivity: bool, flag: str
 ) -> Callable[[Law | PartialLaw], Law]:
-    done: dict[Law | PartialLaw, Law] = {}
+    done: dict[int, Law] = {}  # by identity, since readers share equal laws and hashing one is slow
 
     def complete(given: Law | PartialLaw) -> Law:
-        law = done.get(given)
+        law = done.get(id(given))
         if law is None:
             law = given if isinstance(given, Law) else given.completed(capacity, probability, flag)
-            law = done[given] = law.scaled(scale).as_switch() if connectivity else law.scaled(scale)
+            law = done[id(given)] = law.scaled(scale).as_switch() if connectivity else law.scaled(scale)
         return law
 
     return complete
@@ -230,7 +230,7 @@ def with_complete_laws(question: Question, request: Request) -> Question:
     links = []
     for index, link in enumerate(network.links):
         try:
-            links.append(link._replace(law=complete(link.law)))
+            links.append(Link(link.source, link.target, complete(link.law), *link[3:]))
         except InputError as error:
             line = f", line {link.line}" if link.line else ""
             raise InputError(f"{network.origin}{line}: link {network.link_names[index]!r}: {error}") from None

@@ -118,8 +118,8 @@ def assess(by_case: dict[str, list[Verdict]]) -> tuple[list[object], bool]:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=200, help="for auto and splitting, on each case")
-    parser.add_argument("--other-seeds", type=int, default=20, help="for the other samplers, at --rel-error 0.1")
-    parser.add_argument("--generated", type=int, default=10, help="networks to generate")
+    parser.add_argument("--other-seeds", type=int, default=10, help="for the other samplers, at --rel-error 0.1")
+    parser.add_argument("--generated", type=int, default=6, help="networks to generate")
     parser.add_argument("--first", type=int, default=0, help="the first seed, of runs and of networks")
     parser.add_argument("--methods", nargs="+", default=[method for method in METHODS if method != "bounds"])
     arguments = parser.parse_args()

@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from gpusplit.engine.scaling import exact, scale
 from gpusplit.model.laws import Law
 from gpusplit.model.question import Question
 
+T = TypeVar("T")
 Edge = tuple[int, int, bool, int]
 """Tail, head, two-way, component."""
 
@@ -116,13 +117,20 @@ class _Builder:
         return [(self.ports(s).origin, self.ports(t).destination, exact(demand)) for s, t, demand in pairs]
 
 
+def _numbered(laws: Sequence[T], distinct: dict[T, int]) -> list[int]:
+    """Each law's number in `distinct`, to which new ones are added. Each object is hashed only once."""
+    objects = {id(law): law for law in laws}
+    numbers = {key: distinct.setdefault(law, len(distinct)) for key, law in objects.items()}
+    return [numbers[id(law)] for law in laws]
+
+
 def build_problem(question: Question) -> Problem:
     builder = _Builder(question)
     builder.add_nodes()
     builder.add_links()
     sources, sinks, demands = zip(*builder.commodities(), strict=True)
     distinct: dict[Law, int] = {}
-    law_of = [distinct.setdefault(law, len(distinct)) for law in builder.laws]
+    law_of = _numbered(builder.laws, distinct)
     scaled = scale(list(distinct), demands)
     return assemble(
         builder.nodes,
@@ -152,7 +160,7 @@ def assemble(
     tail, head, two_way, component = table[np.argsort(table[:, 3], kind="stable")].T.copy()
     used, component = np.unique(component, return_inverse=True)
     distinct: dict[IntLaw, int] = {}
-    law_of = np.array([distinct.setdefault(laws[index], len(distinct)) for index in used.tolist()], np.int64)
+    law_of = np.array(_numbered([laws[index] for index in used.tolist()], distinct), np.int64)
     sources, sinks, demands = np.array(commodities, np.int64).T.copy()
     return Problem(
         nodes, tail, head, two_way.astype(bool), component, law_of, tuple(distinct), used,

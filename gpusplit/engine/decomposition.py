@@ -95,11 +95,17 @@ class Decomposition:
 
 
 def within_bounds(result: Result, bounds: Result) -> Result:
-    """A sampled result with certified bounds attached. If they contradict it, its error bar is widened to them."""
+    """A sampled result with certified bounds attached. They may narrow an unfinished one, or contradict it."""
     low, high = bounds.ci
     outside = max(low - result.unreliability, result.unreliability - high)
     if outside <= CONTRADICTION * result.std_error:
-        return replace(result, bounds=bounds.ci)
+        if outside > 0 or result.converged:
+            return replace(result, bounds=bounds.ci)
+        ci, reliability_ci = (
+            (max(ours[0], theirs[0]), min(ours[1], theirs[1]))
+            for ours, theirs in ((result.ci, bounds.ci), (result.reliability_ci, bounds.reliability_ci))
+        )
+        return replace(result, ci=ci, reliability_ci=reliability_ci, bounds=bounds.ci)
     warning = "the estimate lies outside certified bounds: a few unseen samples dominate, so the interval is the bounds"
     error = max(high - result.unreliability, result.unreliability - low)
     smaller = min(result.unreliability, result.reliability)

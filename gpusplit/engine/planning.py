@@ -32,7 +32,9 @@ EFFORT_PER_LEVEL = 96
 DEEP = 20
 FORESIGHT = 0.25
 FORESIGHT_TRIALS = 24
-# A fixed figure, not the machine's: the plan must be the same everywhere.
+# Caps on the effort, so that a large network still gets through many replications. They are fixed figures, not the
+# machine's: the plan must be the same everywhere.
+EDGES_PER_LEVEL = 8_000_000
 REPLICATION_BYTES = 240 * MIB
 
 
@@ -66,7 +68,7 @@ class Splitter:
         self._foresights: dict[tuple[float, ...], float] = {}
         self.clock = Clock(problem, clock or run.settings.clock)
         fitting = REPLICATION_BYTES // (2 * root_state(problem, self.clock.ladder).nbytes)
-        self._most_effort = max(LEAST_EFFORT, fitting)
+        self._most_effort = max(LEAST_EFFORT, min(fitting, max(2 * LEAST_EFFORT, EDGES_PER_LEVEL // problem.edges)))
 
     def simulator(self, plan: Plan, stream: str) -> Simulator:
         flow = self._run.settings.flow

@@ -9,6 +9,7 @@ from dataclasses import replace
 from gpusplit.engine.decomposition import Decomposition, within_bounds
 from gpusplit.engine.problem import Problem
 from gpusplit.engine.run import OutOfTime, Run
+from gpusplit.engine.stopping import nothing_known
 from gpusplit.engine.summary import FEWEST_REPLICATIONS
 from gpusplit.methods import known_cuts, paths
 from gpusplit.methods.splitting import make_splitter, split
@@ -16,6 +17,9 @@ from gpusplit.model.result import Result
 
 BRIEF_WORK = 1_000_000
 MOST_BOUNDS_WORK = 300_000_000
+# Bounds that are still a hundredfold apart after this much work are given up.
+PROMISE_WORK = 30_000_000
+PROMISING = 0.98
 # The bounds may use this share of what the best sampler is forecast to need.
 BOUNDS_SHARE = 0.2
 # A trajectory's step costs about as much for each edge as the decomposition does for each arc; less on a GPU.
@@ -42,23 +46,16 @@ def estimate(problem: Problem, run: Run) -> Result:
         try:
             result = _sample(problem, run, decomposition)
         except OutOfTime:
-            result = bounds
+            result = nothing_known(run)
         bounds = decomposition.result()
-        if result.method != "bounds" and (result.converged or _width(result) < _width(bounds)):
+        # A midpoint says nothing while one bound is still far below the other.
+        if result.method != "bounds" and (result.converged or bounds.rel_error >= min(result.rel_error, 0.9)):
             return within_bounds(result, bounds)
     if bounds.converged:
         run.note("auto chose bounds, which closed before sampling would have")
         return bounds
-    run.note("auto chose bounds, which were narrower than sampling's interval")
-    return replace(
-        bounds, warnings=(*bounds.warnings, f"{run.why_stopped()} before the bounds closed; they still hold")
-    )
-
-
-def _width(result: Result) -> float:
-    """Of the interval on the smaller side, where it keeps its digits."""
-    low, high = result.ci if result.unreliability < result.reliability else result.reliability_ci
-    return high - low
+    run.note("auto chose bounds, which had come closer than sampling")
+    return replace(bounds, warnings=(f"{run.why_stopped()} before the bounds closed; they still hold",))
 
 
 def _by_paths(problem: Problem, run: Run) -> Result:
@@ -87,7 +84,10 @@ def _sample(problem: Problem, run: Run, decomposition: Decomposition | None) -> 
     def bounds_close_within(steps: float) -> bool:
         step_work = problem.edges * (DEVICE_STEP_WORK_PER_EDGE if splitter.backend.on_device else STEP_WORK_PER_EDGE)
         work = int(min(MOST_BOUNDS_WORK, BOUNDS_SHARE * steps * step_work))
-        return decomposition is not None and decomposition.work < work and decomposition.tighten(work).converged
+        if decomposition is None or decomposition.work >= work:
+            return False
+        early = decomposition.tighten(min(work, PROMISE_WORK))
+        return early.converged or (early.rel_error < PROMISING and decomposition.tighten(work).converged)
 
     if failing < 0.5 and 1.5 * cuts_steps() < splitting_steps:
         if decomposition and bounds_close_within(cuts_steps()):

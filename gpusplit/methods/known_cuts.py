@@ -22,6 +22,7 @@ from gpusplit.model.result import Result
 
 BASE_EFFORT = 192
 PILOT_REPLICATIONS = 6
+LARGE_NETWORK = 5000  # edges; its pilot is cut short
 MOST_CUTS = 400
 MOST_MEMBERS = 8000
 UNION_PILOT = 2000
@@ -50,10 +51,11 @@ class KnownCuts:
         checker = make_checker(self._splitter.problem)
         cuts: dict[Cut, None] = {}
         total = unexplained = 0.0
-        for replication in range(PILOT_REPLICATIONS):
+        replications = PILOT_REPLICATIONS if self._splitter.problem.edges < LARGE_NETWORK else 2
+        for replication in range(replications):
             _, weights, states = simulator.failures(replication, 1)
             fresh = ~covered(list_cuts(list(cuts)), states)
-            if replication >= PILOT_REPLICATIONS // 2:
+            if replication >= replications // 2:
                 total, unexplained = total + float(weights.sum()), unexplained + float(weights[fresh].sum())
             states = states[fresh]
             while len(states) and len(cuts) < MOST_CUTS and sum(len(cut.components) for cut in cuts) < MOST_MEMBERS:

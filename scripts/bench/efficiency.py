@@ -47,7 +47,7 @@ def splitting() -> None:
     gains = []
     for name in SPEED_CASES:
         theirs, ours = _side_by_side(name)
-        results = [run(CASES[name], **SPLITTING, backend=backend, time_limit=5) for backend in others]
+        results = [run(CASES[name], **SPLITTING, backend=backend, time_limit=3) for backend in others]
         gains.append(theirs / ours)
         row(
             name,
@@ -92,7 +92,7 @@ def auto() -> None:
         row(f"geometric mean, {group}", "", "", "", geometric_mean(values))
     shares, slowest = {}, 0.0
     for name, case in CASES.items():
-        chosen, split = run(case), run(case, method="splitting", time_limit=10)
+        chosen, split = run(case), run(case, method="splitting", time_limit=5)
         shares[name] = chosen.seconds / (1.5 * split.seconds + 0.2)
         slowest = max(slowest, chosen.seconds if "terminal" in name or "oriented" in name else 0)
     worst = max(shares, key=lambda name: shares[name])
@@ -101,14 +101,14 @@ def auto() -> None:
 
 
 def methods() -> None:
-    print("WNRV at --rel-error 0.01 --time-limit 4 --no-reduce. A dash is a refusal. A question mark is a run with")
+    print("WNRV at --rel-error 0.01 --time-limit 2 --no-reduce. A dash is a refusal. A question mark is a run with")
     print("no error bar to trust: over 20%, too few replications, or dominated by a few samples.")
     header("Method", *METHOD_CASES)
     for method in METHODS:
         cells = []
         for name in METHOD_CASES.values():
             try:
-                result = run(CASES[name], method=method, reduce=False, time_limit=4)
+                result = run(CASES[name], method=method, reduce=False, time_limit=2)
             except gpusplit.InputError:
                 cells.append("-")
                 continue

@@ -23,12 +23,15 @@ from gpusplit.io.examples import grid_links
 from gpusplit.model.settings import Settings
 from gpusplit.posing import Request, pose
 
-# The command, followed by its own peak memory in MiB on standard error.
-MEASURED = (
-    "import resource, sys; from gpusplit.cli.main import main; status = main(); "
-    "print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> (20 if sys.platform == 'darwin' else 10), "
-    "file=sys.stderr); sys.exit(status)"
-)
+# The command, followed by its own peak memory on standard error. getrusage would count its parent's too.
+MEASURED = """
+import os, re, sys
+from gpusplit.cli.main import main
+status = main()
+known = open("/proc/self/status").read() if os.path.exists("/proc/self/status") else "VmHWM: 0"
+print(int(re.search(r"VmHWM:\\s*(\\d+)", known)[1]) >> 10, file=sys.stderr)
+sys.exit(status)
+"""
 
 
 def command(*words: object) -> "subprocess.Popen[str]":
@@ -37,7 +40,7 @@ def command(*words: object) -> "subprocess.Popen[str]":
 
 
 def outcome(process: "subprocess.Popen[str]") -> tuple[dict, int]:
-    """Its JSON and its peak memory."""
+    """Its JSON and its peak memory in MiB, which only Linux tells."""
     output, errors = process.communicate()
     return json.loads(output), int(errors.split()[-1])
 
@@ -105,7 +108,7 @@ def _grid_arguments(folder: str, side: int) -> list[object]:
 
 
 def size() -> None:
-    header("Links", "µs a trajectory and level", "Peak MiB", "Past `--time-limit 10`, s", "After Ctrl-C, s")
+    header("Links", "µs a trajectory and level", "Peak MiB", "Past the time limit, s", "After Ctrl-C, s")
     with tempfile.TemporaryDirectory() as folder:
         for side in (23, 71, 224):
             words = _grid_arguments(folder, side)
@@ -122,15 +125,13 @@ def size() -> None:
             ]
             timed, _ = outcome(command(*words, "--method", "splitting", *fixed))
             step = 1e6 * timed["seconds"] / timed["details"]["trajectory_steps"]
-            peak = max(
-                outcome(command(*words, "--method", method, "--time-limit", 25))[1] for method in ("auto", "splitting")
-            )
-            late = outcome(command(*words, "--rel-error", 1e-6, "--time-limit", 10))[0]["seconds"] - 10
+            limit = 5 + side // 6  # long enough to get past the pilots
+            limited, peak = outcome(command(*words, "--rel-error", 1e-6, "--time-limit", limit))
             process = command(*words, "--method", "splitting", "--rel-error", 1e-6)
-            time.sleep(12)
+            time.sleep(3 + limit / 2)
             process.send_signal(signal.SIGINT)
             began = time.perf_counter()
-            outcome(process)
+            peak, late = max(peak, outcome(process)[1]), limited["seconds"] - limit
             row(f"{2 * side * (side - 1):,}", step, peak, round(late, 2), round(time.perf_counter() - began, 2))
 
 
