@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from gpusplit.io.generators import delaunay_network, sir_network, topological_network
     from gpusplit.reports.page import report
     from gpusplit.reports.plots import plot
-    from gpusplit.sweeps.store import read_results
+    from gpusplit.sweeps.rows import read_results
     from gpusplit.sweeps.sweeping import sweep
 
 # Imported on first use, so that `gpusplit --help` does not wait for NumPy and numba.
@@ -34,7 +34,7 @@ _HOMES = {
     "law_from_scipy": "io.distributions",
     "plot": "reports.plots",
     "read_network": "io",
-    "read_results": "sweeps.store",
+    "read_results": "sweeps.rows",
     "report": "reports.page",
     "sir_network": "io.generators",
     "sweep": "sweeps.sweeping",

@@ -3,7 +3,7 @@
 import threading
 from dataclasses import replace
 
-from gpusplit.analysis.firm_demand import largest_flow
+from gpusplit.analysis.best_case import largest_flow
 from gpusplit.api import solve
 from gpusplit.model.question import Question
 from gpusplit.model.result import Result

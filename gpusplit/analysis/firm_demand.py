@@ -6,14 +6,11 @@ from dataclasses import asdict, dataclass, replace
 from fractions import Fraction
 from typing import Any
 
-from gpusplit.analysis.failed_states import flows
+from gpusplit.analysis.best_case import at_demand, beyond_all, largest_flow
 from gpusplit.api import solve
-from gpusplit.engine.build import build_problem
-from gpusplit.engine.cuts import make_checker
 from gpusplit.engine.run import Run
 from gpusplit.engine.scaling import common_factor, exact
 from gpusplit.model.errors import InputError
-from gpusplit.model.laws import Law
 from gpusplit.model.question import Question
 from gpusplit.model.result import Result, json_ready
 from gpusplit.model.settings import Settings
@@ -54,37 +51,10 @@ class Firm:
         return json_ready(asdict(self))
 
 
-def at_demand(question: Question, demand: float) -> Question:
-    return replace(question, pairs=(question.pairs[0]._replace(demand=demand),))
-
-
-def _beyond_all(question: Question) -> float:
-    """A demand that only unlimited capacities can carry."""
-    tops = (max((band.high for band in law.bands if band.high < math.inf), default=0) for law in question.laws)
-    return 2.0 * math.ceil(math.fsum(tops)) + 1
-
-
-def largest_flow(question: Question) -> float:
-    """With everything up: for one pair, or from the supplies to the demands."""
-    tops: dict[object, Law] = {}
-
-    def topped(item: Any) -> Any:  # each law as its top alone, so that continuous ones bring no grid
-        return item._replace(law=tops.get(item.law) or tops.setdefault(item.law, Law.fixed(item.law.highest)))
-
-    network = replace(question.network, links=tuple(map(topped, question.network.links)))
-    supplies, nodes = tuple(map(topped, question.supplies)), tuple(map(topped, question.nodes))
-    best = replace(question, network=network, supplies=supplies, nodes=nodes, risk_groups=())
-    problem = build_problem(at_demand(best, _beyond_all(question)) if question.pairs else best)
-    flow = int(flows(make_checker(problem), problem.highest[None])[0, 0])
-    if flow < problem.demands[0]:
-        return float(flow * problem.unit)
-    return math.inf if question.pairs else question.total_demand
-
-
 def demand_range(question: Question) -> tuple[Fraction, int, bool]:
     """The step between demands that can differ, how many steps cover them all, and whether that grid is exact."""
     bands = {band for law in set(question.laws) for band in law.bands}
-    top = min(largest_flow(question), _beyond_all(question))
+    top = min(largest_flow(question), beyond_all(question))
     discrete = all(band.low == band.high for band in bands)
     step = common_factor([exact(band.high) for band in bands if band.high < math.inf]) or Fraction(1)
     if top and (not discrete or top / step > 1e12):

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from gpusplit import io
-from gpusplit.analysis.firm_demand import largest_flow
+from gpusplit.analysis.best_case import largest_flow
 from gpusplit.model.errors import InputError
 from gpusplit.model.laws import Law, PartialLaw
 from gpusplit.model.network import Network

@@ -14,8 +14,8 @@ import numpy as np
 from gpusplit.engine.cuts import Cut
 from gpusplit.engine.device.random import subkey, uniform
 from gpusplit.engine.jit import compiled, device, signed
+from gpusplit.engine.picking import pick
 from gpusplit.engine.problem import Bands, Problem
-from gpusplit.engine.strata import pick
 
 MOST_CELLS = 512
 # Cuts this much less likely than the likeliest are left to the remainder.

@@ -8,7 +8,8 @@ import numpy as np
 from gpusplit.engine.boxes import Store
 from gpusplit.engine.decomposition import Decomposition, require_discrete
 from gpusplit.engine.device.random import subkey, uniform
-from gpusplit.engine.jit import compiled, device
+from gpusplit.engine.jit import compiled
+from gpusplit.engine.picking import pick
 from gpusplit.engine.problem import Problem
 from gpusplit.engine.run import Run
 from gpusplit.engine.stopping import sample_until
@@ -16,15 +17,11 @@ from gpusplit.engine.summary import Sampling
 from gpusplit.model.result import Result
 
 DEFAULT_DECOMPOSITIONS = 4
+# Samples: where three such are due, one run in twenty sees none, and an interval of two errors must reach that far.
+UNSEEN = 2
 
 Sampler = Callable[[Store, np.ndarray, np.ndarray], np.ndarray]
 """sampler(store, boxes, keys): for each, an unbiased sample of the probability of failure within that box."""
-
-
-@device
-def pick(cumulative: np.ndarray, fraction: float) -> int:
-    """The entry that holds this fraction of the way along the total."""
-    return min(np.searchsorted(cumulative, fraction * cumulative[-1], side="right"), len(cumulative) - 1)
 
 
 @compiled
@@ -55,7 +52,7 @@ def sample_strata(problem: Problem, run: Run, method: str, sampler: Sampler, eff
         return undecided * sampler(store, store.boxes[strata], keys).reshape(count, effort).mean(axis=1)
 
     # One rare sample can be worth all the open mass, however alike the others have been.
-    sampling = Sampling(effort, failed, undecided, working, doubt=lambda count: undecided / (count * effort))
+    sampling = Sampling(effort, failed, undecided, working, doubt=lambda count: UNSEEN * undecided / (count * effort))
     result = sample_until(draw, run, sampling)
     details = {**result.details, "effort": effort, "decompositions": decompositions, "strata": len(cumulative)}
     return replace(result, bounds=certain.bounds, details=details)

@@ -3,9 +3,10 @@
 from collections.abc import Iterable, Iterator
 
 from gpusplit.io.columns import LAW_ROLES
+from gpusplit.io.delimited import Row
 from gpusplit.io.law_rows import LawReader
 from gpusplit.io.reading import Reading, error_at, shown
-from gpusplit.io.tables import Row, Table, name_of
+from gpusplit.io.tables import Table, name_of
 from gpusplit.model.errors import InputError
 from gpusplit.model.network import Link, Network
 

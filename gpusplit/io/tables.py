@@ -1,9 +1,7 @@
 """Rows of cells from delimited text, a workbook, a data frame or Python records, with the header found."""
 
-import csv
 import math
 import os
-import re
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -14,6 +12,7 @@ from typing import Any
 
 from gpusplit.io import workbook
 from gpusplit.io.columns import Column, candidates, match_columns
+from gpusplit.io.delimited import PADDING, Row, delimited_rows
 from gpusplit.io.numbers import NumberReader
 from gpusplit.io.reading import (
     MAX_ATTRIBUTES,
@@ -22,20 +21,15 @@ from gpusplit.io.reading import (
     check_line_count,
     decode,
     error_at,
-    lines_of,
     read_bytes,
     shown,
 )
 from gpusplit.model.errors import InputError
 from gpusplit.model.network import whole_spelling
 
-Row = tuple[int, list[Any]]
-"""A line number and cells: trimmed text, or a law object from Python."""
 RowSource = Callable[[], Iterator[Row]]
 
 HEADER_WITHIN = 100
-_PADDING = " \t\r\n\u00a0\u200b\ufeff\u3000"
-_WORD = re.compile(r'"([^"]*)"|(\S+)')
 _NAME_ROLES = ("source", "target", "name", "node", "group", "links")
 
 
@@ -65,7 +59,7 @@ class Table:
 def cell_of(value: Any) -> Any:
     """A Python value as a cell."""
     if isinstance(value, str):
-        return value.strip(_PADDING)
+        return value.strip(PADDING)
     if value is None or type(value).__name__ in ("NAType", "NaTType"):
         return ""
     if hasattr(value, "bands") or hasattr(value, "ppf"):
@@ -79,32 +73,6 @@ def name_of(cell: object) -> str:
     """The same name however a spreadsheet or a keyboard wrote it."""
     text = str(cell)
     return whole_spelling(text if text.isascii() else unicodedata.normalize("NFC", text).replace("\u00a0", " "))
-
-
-def _delimited(text: str, origin: str, delimiter: str) -> Iterator[Row]:
-    lines = lines_of(text, origin)
-    if delimiter == " ":
-        for number, line in enumerate(lines, 1):
-            yield number, [quoted or bare for quoted, bare in _WORD.findall(line)]
-    elif delimiter == "  ":
-        for number, line in enumerate(lines, 1):
-            yield number, [cell.strip(_PADDING + '"') for cell in re.split(r"\s{2,}|\t", line.strip())]
-    else:
-        reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-        try:
-            ended = 0
-            for cells in reader:
-                began, ended = ended + 1, reader.line_num
-                # A quote that is never closed would swallow the rows below it without a word.
-                if ended > began and any(_swallows_rows(cell, delimiter, len(cells)) for cell in cells):
-                    raise error_at(origin, began, "a quotation mark is opened and not closed")
-                yield began, [cell.strip(_PADDING) for cell in cells]
-        except csv.Error as error:
-            raise error_at(origin, reader.line_num, error) from None
-
-
-def _swallows_rows(cell: str, delimiter: str, width: int) -> bool:
-    return any(line.count(delimiter) >= max(1, width - 1) for line in cell.splitlines()[1:])
 
 
 def _below(rows: RowSource, origin: str, header: Row, spaced: bool) -> Iterator[Row]:
@@ -153,7 +121,7 @@ def text_table(text: str, origin: str, required: Sequence[str], reading: Reading
     check_line_count(text, origin)
     tries, failures = [], []
     for delimiter in (",", ";", "\t", "|", "  ", " "):
-        rows = partial(_delimited, text, origin, delimiter)
+        rows = partial(delimited_rows, text, origin, delimiter)
         try:
             score, header = _find_header(rows, required, reading)
         except InputError as error:
@@ -185,9 +153,8 @@ def workbook_table(data: bytes, origin: str, required: Sequence[str], reading: R
     found = {name: _find_header(rows, required, reading) for name, rows in sheets.items()}
     fitting = [name for name, (score, _) in found.items() if score == len(required)]
     if len(fitting) > 1:
-        raise InputError(
-            f"{origin}: sheets {', '.join(map(shown, fitting))} could each be the one; choose with --sheet"
-        )
+        advice = "choose with --sheet" if reading.column_flag == "--column" else "save it as a file of its own"
+        raise InputError(f"{origin}: sheets {', '.join(map(shown, fitting))} could each be the one; {advice}")
     if not fitting:
         raise _missing_column(origin, max(found.values(), key=lambda each: each[0])[1], required, reading)
     header = found[fitting[0]][1]

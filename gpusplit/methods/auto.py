@@ -22,9 +22,9 @@ PROMISE_WORK = 30_000_000
 PROMISING = 0.98
 # The bounds may use this share of what the best sampler is forecast to need.
 BOUNDS_SHARE = 0.2
-# A trajectory's step costs about as much for each edge as the decomposition does for each arc; less on a GPU.
+# A trajectory's step costs about as much for each edge as the decomposition does for each arc. A GPU is
+# quicker, but counts the same, so that the choice and the answer do not depend on the back end.
 STEP_WORK_PER_EDGE = 1.0
-DEVICE_STEP_WORK_PER_EDGE = 0.05
 # Known cuts run every trajectory to the end, but the late steps seldom search.
 LATE_STEP_SHARE = 0.6
 
@@ -34,7 +34,7 @@ def estimate(problem: Problem, run: Run) -> Result:
     if settings.effort or settings.replications or settings.levels:
         run.note("auto chose splitting, because its effort, replications or levels were given")
         return replace(split(make_splitter(problem, run), run), method="splitting")
-    if paths.expected_paths(problem) < 1:
+    if paths.expected_paths(problem) < 0.5:  # and so the reliability is the smaller side
         return _by_paths(problem, run)
     if not problem.discrete:
         return _sample(problem, run, None)
@@ -82,8 +82,7 @@ def _sample(problem: Problem, run: Run, decomposition: Decomposition | None) -> 
         return max(depth, LATE_STEP_SHARE * len(plan.efforts)) * max(starts, fewest) + union_variance / goal**2
 
     def bounds_close_within(steps: float) -> bool:
-        step_work = problem.edges * (DEVICE_STEP_WORK_PER_EDGE if splitter.backend.on_device else STEP_WORK_PER_EDGE)
-        work = int(min(MOST_BOUNDS_WORK, BOUNDS_SHARE * steps * step_work))
+        work = int(min(MOST_BOUNDS_WORK, BOUNDS_SHARE * steps * problem.edges * STEP_WORK_PER_EDGE))
         if decomposition is None or decomposition.work >= work:
             return False
         early = decomposition.tighten(min(work, PROMISE_WORK))

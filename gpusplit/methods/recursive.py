@@ -10,11 +10,12 @@ from gpusplit.engine.boxes import FAILED, OPEN, WORK, Store, decompose, make_sto
 from gpusplit.engine.decomposition import UNLIMITED, require_discrete
 from gpusplit.engine.device.random import uniform
 from gpusplit.engine.jit import compiled, signed
+from gpusplit.engine.picking import pick
 from gpusplit.engine.problem import Bands, Graph, Problem
 from gpusplit.engine.run import Run
 from gpusplit.engine.safest_flow import Workspace, make_workspace
 from gpusplit.engine.stopping import block_size
-from gpusplit.engine.strata import DEFAULT_DECOMPOSITIONS, pick, sample_strata
+from gpusplit.engine.strata import DEFAULT_DECOMPOSITIONS, sample_strata
 from gpusplit.model.result import Result
 
 MOST_ROOM = 2**22

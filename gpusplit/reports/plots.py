@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from gpusplit.model.errors import InputError, import_extra, suggest
-from gpusplit.sweeps.store import Row, read_results, varied_columns
+from gpusplit.sweeps.rows import Row, read_results, varied_columns
 
 FILE_TYPES = (".png", ".svg", ".pdf")
 

@@ -1,120 +1,18 @@
-"""The results file: one line a point, appended whole, so that any crash leaves at most a torn last line."""
+"""Writing the results file: one line a point, appended whole, so that any crash leaves at most a torn last line."""
 
 import contextlib
-import csv
-import io
 import itertools
 import os
-import re
 import sys
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 from gpusplit.model.errors import InputError
-from gpusplit.sweeps.plan import KIND_OF
-from gpusplit.sweeps.points import Outcome
+from gpusplit.sweeps.rows import RENAMED, RESULT_COLUMNS, Row, encode_line, read_header, read_rows
 
-FORMAT_VERSION = 1
-RESULT_COLUMNS: dict[str, type] = {
-    "status": str, "unreliability": float, "reliability": float, "std_error": float, "rel_error": float,
-    "ci_low": float, "ci_high": float, "reliability_ci_low": float, "reliability_ci_high": float, "confidence": float,
-    "bounds_low": float, "bounds_high": float, "converged": bool, "method": str, "backend": str, "seed": int,
-    "seconds": float, "warnings": str, "error": str, "version": str, "network_hash": str, "hash": str,
-    "format_version": int,
-}  # fmt: skip
-# A varied parameter keeps its name, unless a result has it.
-_RENAMED = {"method": "asked_method", "seed": "sweep_seed", "rel_error": "asked_rel_error"}
-_PARAMETERS = {_RENAMED.get(name, name): kind for name, kind in KIND_OF.items()}
-_FORMULA_STARTS = ("=", "+", "-", "@", "'")
 SYNC_SECONDS = 1.0
-Row = dict[str, Any]
-
-
-def make_row(point: Mapping[str, Any], outcome: Outcome, seed: int, network_hash: str, identity: str) -> Row:
-    row: Row = {_RENAMED.get(name, name): value for name, value in point.items()}
-    if result := outcome.result:
-        row |= {name: getattr(result, name) for name in RESULT_COLUMNS if hasattr(result, name)}
-        for name in ("ci", "reliability_ci", "bounds"):
-            row[name + "_low"], row[name + "_high"] = getattr(result, name) or (None, None)
-        row["warnings"] = "; ".join(result.warnings)
-    status = "ok" if outcome.result else "failed"
-    identities = {"seed": seed, "network_hash": "h" + network_hash, "hash": identity}
-    return row | identities | {"status": status, "error": outcome.error, "format_version": FORMAT_VERSION}
-
-
-def _line(values: Sequence[Any]) -> bytes:
-    cells = []
-    for value in values:
-        if isinstance(value, str):
-            value = re.sub(r"[\x00-\x1f]", " ", value)
-            value = "'" + value if value.lstrip().startswith(_FORMULA_STARTS) else value
-        cells.append(value)
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerow(cells)
-    return text.getvalue().encode("utf-8", "backslashreplace")
-
-
-def _cells(line: bytes) -> list[str]:
-    return next(csv.reader([line.decode("utf-8-sig").rstrip("\r\n")]), [])
-
-
-def _value(cell: str, kind: type) -> Any:
-    if kind is str:
-        return cell.removeprefix("'")
-    if not cell:
-        return None
-    return {"true": True, "false": False}[cell.lower()] if kind is bool else kind(cell)
-
-
-def _header(file: BinaryIO, path: Path) -> list[str]:
-    file.seek(0)
-    with contextlib.suppress(ValueError, csv.Error):
-        line = file.readline(10_000)
-        header = _cells(line)
-        varied = header[: -len(RESULT_COLUMNS)]
-        if line.endswith(b"\n") and header[len(varied) :] == list(RESULT_COLUMNS) and set(varied) <= set(_PARAMETERS):
-            return header
-    raise InputError(f"{path} is not a gpusplit results file, or one from a later version; it was left as it is")
-
-
-def _rows(file: BinaryIO, path: Path) -> Iterator[tuple[Row, bytes]]:
-    """The whole rows. A last line with no end is torn, and is passed over."""
-    header = _header(file, path)
-    kinds = [RESULT_COLUMNS.get(name) or _PARAMETERS[name] for name in header]
-    for number, line in enumerate(file, 2):
-        if not line.endswith(b"\n"):
-            return
-        if not line.strip():
-            continue
-        try:
-            row = {name: _value(cell, kind) for name, kind, cell in zip(header, kinds, _cells(line), strict=True)}
-        except (ValueError, KeyError, csv.Error):
-            raise InputError(
-                f"{path}, line {number}: a damaged row; mend or delete it. The file was left as it is"
-            ) from None
-        if row["format_version"] != FORMAT_VERSION:
-            raise InputError(f"{path}, line {number}: format {row['format_version']} needs another version of gpusplit")
-        yield row, line
-
-
-def read_results(path: str | os.PathLike[str]) -> list[Row]:
-    """A results file's rows, typed, and with the guard against formulas removed from text."""
-    try:
-        with open(path, "rb") as file:
-            return [row for row, _ in _rows(file, Path(path))]
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-
-
-def varied_columns(row: Row) -> list[str]:
-    return [name for name in row if name not in RESULT_COLUMNS]
-
-
-def point_of(row: Row) -> dict[str, Any]:
-    """The varied parameters, under the names of their options."""
-    return {name: row[column] for name in KIND_OF if (column := _RENAMED.get(name, name)) in row}
 
 
 def _lock(file: BinaryIO) -> None:
@@ -135,7 +33,7 @@ class Store:
 
     def __init__(self, path: Path, varied: Sequence[str]) -> None:
         self.path = path
-        self.header = [*(_RENAMED.get(name, name) for name in varied), *RESULT_COLUMNS]
+        self.header = [*(RENAMED.get(name, name) for name in varied), *RESULT_COLUMNS]
         self._synced = time.monotonic()
         self._file = self._open()
         try:
@@ -161,13 +59,13 @@ class Store:
         return file
 
     def _check_header(self) -> None:
-        line = _line(self.header)
+        line = encode_line(self.header)
         with open(self.path, "rb") as file:
             start = file.read(len(line))
             if len(start) < len(line) and line.startswith(start):  # new, or torn within its header
                 self._cut_to(0)
                 self._write(line)
-            elif sorted(found := _header(file, self.path)) == sorted(self.header):
+            elif sorted(found := read_header(file, self.path)) == sorted(self.header):
                 self.header = found
             else:
                 varied = ", ".join(found[: -len(RESULT_COLUMNS)])
@@ -175,7 +73,7 @@ class Store:
 
     def rows(self) -> Iterator[Row]:
         with open(self.path, "rb") as file:
-            yield from (row for row, _ in _rows(file, self.path))
+            yield from (row for row, _ in read_rows(file, self.path))
 
     def drop_torn_end(self) -> None:
         with open(self.path, "rb") as file:
@@ -200,8 +98,8 @@ class Store:
         spare = target.with_name(target.name + ".rewriting")
         try:
             with open(self.path, "rb") as old, open(spare, "wb") as new:
-                new.write(_line(self.header))
-                new.writelines(line for row, line in _rows(old, self.path) if keep(row))
+                new.write(encode_line(self.header))
+                new.writelines(line for row, line in read_rows(old, self.path) if keep(row))
                 new.flush()
                 os.fsync(new.fileno())
             if sys.platform == "win32" and target.exists():  # Windows replaces no open file
@@ -212,7 +110,7 @@ class Store:
             raise self._unwritable(error) from None
 
     def append(self, row: Row) -> None:
-        self._write(_line([row.get(name) for name in self.header]))
+        self._write(encode_line([row.get(name) for name in self.header]))
 
     def _cut_to(self, size: int) -> None:
         if size < os.fstat(self._file.fileno()).st_size:

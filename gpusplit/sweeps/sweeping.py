@@ -16,7 +16,8 @@ from gpusplit.sweeps import executors
 from gpusplit.sweeps.executors import Task
 from gpusplit.sweeps.plan import Grid, make_grid, read_plan
 from gpusplit.sweeps.points import Base, check_effect, identify, question_of, read_base
-from gpusplit.sweeps.store import Row, Store, make_row, point_of, read_results
+from gpusplit.sweeps.rows import Row, make_row, point_of, read_results
+from gpusplit.sweeps.store import Store
 
 # A fixed default, so that running the same command again resumes.
 DEFAULT_SEED = 0

@@ -128,6 +128,11 @@ def test_auto_takes_paths_for_a_delaunay_network():
     )
 
 
+def test_auto_does_not_take_paths_for_a_reliable_chain():
+    chain = network_of([(node, node + 1, Law.up_down(1, 1e-9)) for node in range(3)], directed=True)
+    assert gpusplit.estimate(chain, 0, 3).unreliability == pytest.approx(3e-9, rel=1e-6, abs=0)
+
+
 def test_sir_contacts_become_transmission_probabilities():
     network = gpusplit.sir_network([("a", "b", 0.1), ("b", "c", 1e-20)], {"a": 2, "b": 5})
     assert gpusplit.estimate(network, "a", "c").reliability == pytest.approx(

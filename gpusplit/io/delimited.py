@@ -1,0 +1,44 @@
+"""Delimited text, as rows of trimmed cells."""
+
+import csv
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from gpusplit.io.reading import (
+    error_at,
+    lines_of,
+)
+
+Row = tuple[int, list[Any]]
+"""A line number and cells: trimmed text, or a law object from Python."""
+
+
+PADDING = " \t\r\n\u00a0\u200b\ufeff\u3000"
+_WORD = re.compile(r'"([^"]*)"|(\S+)')
+
+
+def delimited_rows(text: str, origin: str, delimiter: str) -> Iterator[Row]:
+    lines = lines_of(text, origin)
+    if delimiter == " ":
+        for number, line in enumerate(lines, 1):
+            yield number, [quoted or bare for quoted, bare in _WORD.findall(line)]
+    elif delimiter == "  ":
+        for number, line in enumerate(lines, 1):
+            yield number, [cell.strip(PADDING + '"') for cell in re.split(r"\s{2,}|\t", line.strip())]
+    else:
+        reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+        try:
+            ended = 0
+            for cells in reader:
+                began, ended = ended + 1, reader.line_num
+                # A quote that is never closed would swallow the rows below it without a word.
+                if ended > began and any(_swallows_rows(cell, delimiter, len(cells)) for cell in cells):
+                    raise error_at(origin, began, "a quotation mark is opened and not closed")
+                yield began, [cell.strip(PADDING) for cell in cells]
+        except csv.Error as error:
+            raise error_at(origin, reader.line_num, error) from None
+
+
+def _swallows_rows(cell: str, delimiter: str, width: int) -> bool:
+    return any(line.count(delimiter) >= max(1, width - 1) for line in cell.splitlines()[1:])

@@ -1,0 +1,85 @@
+"""Filling in what the files left out of the laws, and scaling them."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+from gpusplit.model.errors import InputError
+from gpusplit.model.laws import Law, PartialLaw, check_capacity, check_probability
+from gpusplit.model.network import Link, NodeLaw
+from gpusplit.model.question import Question
+from gpusplit.posing.request import Request
+
+
+def _completer(
+    capacity: float | None, probability: float | None, scale: float, connectivity: bool, flag: str
+) -> Callable[[Law | PartialLaw], Law]:
+    done: dict[int, Law] = {}  # by identity, since readers share equal laws and hashing one is slow
+
+    def complete(given: Law | PartialLaw) -> Law:
+        law = done.get(id(given))
+        if law is None:
+            law = given if isinstance(given, Law) else given.completed(capacity, probability, flag)
+            law = done[id(given)] = law.scaled(scale).as_switch() if connectivity else law.scaled(scale)
+        return law
+
+    return complete
+
+
+def with_complete_laws(question: Question, request: Request) -> Question:
+    network, connectivity = question.network, question.connectivity
+    capacity = None if request.capacity is None else check_capacity(request.capacity)
+    probability, for_supplies = (
+        None if value is None else check_probability(value, flag)
+        for value, flag in (
+            (request.failure_probability, "--failure-probability"),
+            (request.supply_failure_probability, "--supply-failure-probability"),
+        )
+    )
+    scale = request.failure_scale
+    if not 0 <= scale < math.inf:
+        raise InputError(f"--failure-scale must be finite and not negative, not {scale:g}")
+    if connectivity and capacity is None:
+        capacity = 1.0
+    complete = _completer(capacity, probability, scale, connectivity, "--failure-probability")
+    links = []
+    for index, link in enumerate(network.links):
+        try:
+            links.append(Link(link.source, link.target, complete(link.law), *link[3:]))
+        except InputError as error:
+            line = f", line {link.line}" if link.line else ""
+            raise InputError(f"{network.origin}{line}: link {network.link_names[index]!r}: {error}") from None
+
+    warnings = list(question.warnings)
+    given = [link.law for link in network.links] + [supply.law for supply in question.supplies]
+    open_laws = [law for law in given if isinstance(law, PartialLaw)]
+    if request.capacity is not None and all(law.capacity for law in open_laws):
+        warnings.append("--capacity has no effect: every link has a capacity of its own")
+    if probability is not None and all(law.outage for law in open_laws):
+        warnings.append("--failure-probability has no effect: every link has its own figure; see --failure-scale")
+    unrated = sum(isinstance(supply.law, PartialLaw) and supply.law.outage is None for supply in question.supplies)
+    if for_supplies is None and probability is not None and unrated:
+        for_supplies = probability
+        warnings.append(
+            f"{unrated} supplies have no failure figure and take --failure-probability; "
+            "--supply-failure-probability gives them their own"
+        )
+    supply_law = _completer(None, for_supplies, scale, connectivity, "--supply-failure-probability")
+    groups = tuple(group._replace(probability=group.probability * scale) for group in question.risk_groups)
+    for group in groups:
+        check_probability(group.probability, f"risk group {group.name!r}: the scaled probability")
+    return replace(
+        question,
+        network=replace(network, links=tuple(links)),
+        supplies=tuple(_completed(supply, supply_law, "supply at") for supply in question.supplies),
+        nodes=tuple(_completed(node, complete, "node") for node in question.nodes),
+        risk_groups=groups,
+        warnings=tuple(warnings),
+    )
+
+
+def _completed(entry: NodeLaw, complete: Callable[[Law | PartialLaw], Law], kind: str) -> NodeLaw:
+    try:
+        return entry._replace(law=complete(entry.law))
+    except InputError as error:
+        raise InputError(f"{entry.place + ': ' if entry.place else ''}{kind} {entry.node!r}: {error}") from None

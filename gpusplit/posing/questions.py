@@ -1,0 +1,109 @@
+"""Which question a request asks of a network."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from gpusplit import io
+from gpusplit.model.errors import InputError
+from gpusplit.model.network import Network
+from gpusplit.model.question import Pair, Question
+from gpusplit.posing.filling import with_complete_laws
+from gpusplit.posing.request import Request
+
+
+def pose(network: object, request: Request) -> Question:
+    """Read whatever is still a file, resolve names, and fill in and scale the laws."""
+    read = io.load_network(network, request.reading())
+    tables, warnings = read_side_tables(read, request)
+    question = pose_partly(read, request, tables)
+    return with_complete_laws(replace(question, warnings=(*question.warnings, *warnings)), request)
+
+
+def read_side_tables(network: Network, request: Request) -> tuple[dict[str, Any], list[str]]:
+    """The tables that the request names, by the name of their option; and warnings about them."""
+    readers: dict[str, tuple[Callable[..., Any], Mapping[str, str] | None, str]] = {
+        "supplies": (io.read_supplies, request.supply_columns, "--supply-column"),
+        "demands": (io.read_demands, request.demand_columns, "--demand-column"),
+        "nodes": (io.read_node_laws, None, ""),
+        "risk_groups": (io.read_risk_groups, None, ""),
+    }
+    tables, warnings = {}, list[str]()
+    for name, (reader, columns, flag) in readers.items():
+        if (source := getattr(request, name)) is not None:
+            reading = io.Reading(None, columns or {}, flag, request.decimal, request.encoding, warnings=warnings)
+            tables[name] = reader(source, network, reading)
+    return tables, warnings
+
+
+def pose_partly(network: Network, request: Request, tables: Mapping[str, Any]) -> Question:
+    """The question, with its laws still as the files gave them."""
+    nodes, groups = tables.get("nodes", ()), tables.get("risk_groups", ())
+    return replace(_goal(network, request, tables), nodes=nodes, risk_groups=groups, warnings=network.warnings)
+
+
+def asks_something(network: Network, request: Request) -> bool:
+    return bool(_kinds_asked(request)[0] or network.source is not None or network.demands)
+
+
+def _kinds_asked(request: Request) -> tuple[list[str], list[str]]:
+    """The kinds of question that the request poses, and all kinds, by their flags."""
+    asked = {
+        "--source and --sink": request.source is not None or request.sink is not None,
+        "--terminal": bool(request.terminals),
+        "--all-terminal": request.all_terminal,
+        "--pair": bool(request.pairs),
+        "--supplies and --demands": request.supplies is not None or request.demands is not None,
+    }
+    return [flags for flags, given in asked.items() if given], list(asked)
+
+
+def _pair(network: Network, source: object, sink: object, demand: float) -> Pair:
+    pair = Pair(network.find_node(source), network.find_node(sink), demand)
+    if pair.source == pair.sink:
+        raise InputError(f"{network.origin}: the source and the sink are the same node, {str(source)!r}")
+    if not 0 <= pair.demand < math.inf:
+        raise InputError(f"the demand must be finite and not negative, not {pair.demand:g}")
+    return pair
+
+
+def _goal(network: Network, request: Request, tables: Mapping[str, Any]) -> Question:
+    terminals, pairs = list(request.terminals or ()), list(request.pairs or ())
+    kinds, possible = _kinds_asked(request)
+    if len(kinds) > 1:
+        raise InputError(f"{kinds[0]} cannot be combined with {kinds[1]}: they ask different questions")
+    if not asks_something(network, request):
+        raise InputError(f"{network.origin}: nothing is asked; give {', or '.join(possible)}")
+    kind = kinds[0] if kinds else "--supplies and --demands" if network.demands else "--source and --sink"
+    if kind == "--source and --sink":
+        return _source_to_sink(network, request)
+    if request.demand is not None:
+        raise InputError(f"--demand goes with --source and --sink, not with {kind}")
+    if pairs:
+        return Question(network, pairs=tuple(_pair(network, *pair) for pair in pairs))
+    if kind == "--supplies and --demands":
+        return _adequacy(network, tables)
+    nodes = network.nodes if request.all_terminal else tuple(dict.fromkeys(map(network.find_node, terminals)))
+    if len(nodes) < 2:
+        raise InputError(f"{network.origin}: connectivity needs at least two different terminals")
+    return Question(network, terminals=nodes, connectivity=True)
+
+
+def _source_to_sink(network: Network, request: Request) -> Question:
+    source = network.source if request.source is None else request.source
+    sink = network.sink if request.sink is None else request.sink
+    if source is None or sink is None:
+        raise InputError(f"{'--source' if source is None else '--sink'} is missing: give both --source and --sink")
+    demand = request.demand
+    if demand is None and request.source is None and request.sink is None:
+        demand = network.demand
+    pair = _pair(network, source, sink, 1 if demand is None else demand)
+    return Question(network, pairs=(pair,), connectivity=demand is None)
+
+
+def _adequacy(network: Network, tables: Mapping[str, Any]) -> Question:
+    supplies, demands = tables.get("supplies", network.supplies), tables.get("demands", network.demands)
+    if not supplies or not demands:
+        raise InputError(f"there are no {'demands' if supplies else 'supplies'}: give both --supplies and --demands")
+    return Question(network, supplies=supplies, demands=demands)

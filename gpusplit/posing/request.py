@@ -1,0 +1,96 @@
+"""A caller's keyword arguments, sorted and checked."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+from gpusplit import io
+from gpusplit.model.errors import InputError, suggest
+from gpusplit.model.settings import Settings
+
+
+@dataclass(frozen=True)
+class Request:
+    """The arguments that describe the question, as the caller gave them."""
+
+    source: object = None
+    sink: object = None
+    demand: float | None = None
+    terminals: Iterable[object] | None = None
+    all_terminal: bool = False
+    pairs: Iterable[tuple[object, object, float]] | None = None
+    supplies: object = None
+    demands: object = None
+    nodes: object = None
+    risk_groups: object = None
+    capacity: float | None = None
+    failure_probability: float | None = None
+    supply_failure_probability: float | None = None
+    failure_scale: float = 1.0
+    directed: bool | None = None
+    columns: Mapping[str, str] | None = None
+    supply_columns: Mapping[str, str] | None = None
+    demand_columns: Mapping[str, str] | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+
+    def reading(self) -> io.Reading:
+        """How to read the network."""
+        connectivity = bool(self.terminals or self.all_terminal) or (self.source is not None and self.demand is None)
+        return io.Reading(
+            self.directed, self.columns or {}, "--column", self.decimal, self.encoding, self.sheet, not connectivity
+        )
+
+    def already_read(self) -> "Request":
+        """For asking again of a network that this request has read."""
+        return replace(self, directed=None, columns=None)
+
+
+# A repeated flag is singular on the command line; Python takes that spelling too.
+_PLURALS = {name: name + "s" for name in ("terminal", "pair", "column", "supply_column", "demand_column")}
+_NUMBERS = {"demand", "capacity", "failure_probability", "supply_failure_probability", "failure_scale"}
+_OWNERS = {field.name: kind for kind in (Request, Settings) for field in fields(kind)}
+_NEGATIONS = {"no_guide": "guide", "no_reduce": "reduce"}
+
+
+def canonical_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Under one spelling each, and without those that are None, which stands for the default."""
+    return {
+        _PLURALS.get(given) or _NEGATIONS.get(given) or given: not value if given in _NEGATIONS else value
+        for given, value in options.items()
+        if value is not None
+    }
+
+
+def split_options(options: Mapping[str, Any]) -> tuple[Request, Settings]:
+    """Sort keyword arguments into the question's and the method's."""
+    groups: dict[type, dict[str, Any]] = {Request: {}, Settings: {}}
+    for name, value in canonical_options(options).items():
+        if name not in _OWNERS:
+            raise InputError(f"unknown option {name!r}{suggest(name, _OWNERS)}")
+        groups[_OWNERS[name]][name] = value
+    asked = groups[Request]
+    for name in ("terminals", "pairs"):
+        if name in asked:
+            if isinstance(asked[name], str) or not isinstance(asked[name], Iterable):
+                raise InputError(f"{name} must be a list, not {asked[name]!r}")
+            asked[name] = tuple(asked[name])
+    if any(not isinstance(pair, tuple | list) or len(pair) != 3 for pair in asked.get("pairs", ())):
+        raise InputError("each pair is a source, a sink and a demand")
+    if "pairs" in asked:
+        asked["pairs"] = tuple((source, sink, _number(demand, "the demand")) for source, sink, demand in asked["pairs"])
+    for name in asked.keys() & _NUMBERS:
+        asked[name] = _number(asked[name], "--" + name.replace("_", "-"))
+    for name in asked.keys() & {"columns", "supply_columns", "demand_columns"}:
+        if not isinstance(asked[name], Mapping):
+            raise InputError(f"{name} must map a quantity to a column's name, not be {asked[name]!r}")
+        asked[name] = {str(role).strip().lower().replace("-", "_"): str(column) for role, column in asked[name].items()}
+    return Request(**asked), Settings(**groups[Settings])
+
+
+def _number(value: Any, flag: str) -> float:
+    try:
+        return float(value)
+    except (TypeError, ValueError):
+        raise InputError(f"{flag} must be a number, not {value!r}") from None
