@@ -7,7 +7,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parent.parent))  # so that it ru
 
 from gpusplit.cli.main import main
 
-EXAMPLE = ["dodecahedron", "--failure-probability", "1e-4", "--demand", "100", "--method", "splitting"]
+EXAMPLE = ["lattice4", "--failure-probability", "1e-12", "--method", "splitting"]
 
 if __name__ == "__main__":
     words = sys.argv[1:]

@@ -36,10 +36,13 @@ def stop_on_interrupt() -> Iterator[threading.Event]:
 @contextmanager
 def progress_bar() -> Iterator[Callable[[Any], None]]:
     """A `progress` callback that draws on standard error, if that is a terminal."""
+    if not sys.stderr.isatty():
+        yield lambda _: None
+        return
     from tqdm import tqdm
 
     layout = "{percentage:3.0f}%|{bar}| {elapsed}<{remaining} {desc}"
-    with tqdm(total=1.0, bar_format=layout, disable=None, leave=False, delay=0.3, smoothing=0, miniters=0) as bar:
+    with tqdm(total=1.0, bar_format=layout, leave=False, delay=0.3, smoothing=0, miniters=0) as bar:
 
         def show(progress: Any) -> None:
             bar.set_description_str(f"{progress.unreliability:.4g} ± {progress.rel_error:.1%}", refresh=False)

@@ -69,7 +69,7 @@ class Settings:
                 raise InputError(f"unknown {name} {getattr(self, name)!r}; choose from {', '.join(choices)}")
         for name, (least, most) in _WHOLE_RANGES.items():
             value = getattr(self, name)
-            if value is None:
+            if value is None or (type(value) is int and least <= value <= most):
                 continue
             if not isinstance(value, Integral) or not least <= int(value) <= most:
                 raise InputError(f"--{name} must be a whole number from {least} to {most:,}, not {value!r}")
@@ -78,7 +78,7 @@ class Settings:
             value = getattr(self, name)
             if name == "time_limit" and value in (None, math.inf):
                 continue
-            if not isinstance(value, Real) or not 0 < float(value) < top:
+            if not isinstance(value, float | Real) or not 0 < float(value) < top:
                 span = "above 0" if top == math.inf else "between 0 and 1"
                 raise InputError(f"--{name.replace('_', '-')} must be a number {span}, not {value!r}")
 

@@ -51,8 +51,8 @@ def with_complete_laws(question: Question, request: Request) -> Question:
             raise InputError(f"{network.origin}{line}: link {network.link_names[index]!r}: {error}") from None
 
     warnings = list(question.warnings)
-    given = [link.law for link in network.links] + [supply.law for supply in question.supplies]
-    open_laws = [law for law in given if isinstance(law, PartialLaw)]
+    given = {id(link.law): link.law for link in network.links}.values()
+    open_laws = [law for law in (*given, *(supply.law for supply in question.supplies)) if isinstance(law, PartialLaw)]
     if request.capacity is not None and all(law.capacity for law in open_laws):
         warnings.append("--capacity has no effect: every link has a capacity of its own")
     if probability is not None and all(law.outage for law in open_laws):

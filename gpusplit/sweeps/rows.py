@@ -46,7 +46,7 @@ def encode_line(values: Sequence[Any]) -> bytes:
     cells = []
     for value in values:
         if isinstance(value, str):
-            value = re.sub(r"[\x00-\x1f]", " ", value)
+            value = value if value.isprintable() else re.sub(r"[\x00-\x1f]", " ", value)
             value = "'" + value if value.lstrip().startswith(_FORMULA_STARTS) else value
         cells.append(value)
     text = io.StringIO()

@@ -86,7 +86,7 @@ class _Points:
         self.grid = grid
         first = options | {name: values[0] for name, values in grid.axes.items() if name != "network"}
         request, self.settings = split_options(first)
-        for name in grid.axes.keys() - {"network"}:
+        for name in grid.axes.keys() & vars(self.settings).keys():
             for value in grid.axes[name]:
                 split_options(first | {name: value})
         self.bases: dict[str | None, Base] = {

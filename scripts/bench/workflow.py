@@ -45,19 +45,27 @@ def reading() -> None:
 
 
 def sweep() -> None:
-    header("Points", "Workers", "Sum of estimations, s", "Wall less start-up, s", "Ratio, per worker", "Peak MiB")
+    print("The sweep's wall time less start-up, times its workers: over the same points as `estimate` calls, and over")
+    print("the sum of its rows' `seconds`, which leave out the checking of options and the filling in of laws.")
+    header("Points", "Workers", "ms a point", "Over `estimate` calls", "Over `seconds`", "Peak MiB")
+    network = gpusplit.read_network("dodecahedron")
+    gpusplit.estimate(network)
     with tempfile.TemporaryDirectory() as folder:
 
-        def timed(points: int, workers: int) -> tuple[float, float, int]:
+        def timed(points: int, workers: int) -> tuple[float, list[dict], int]:
             out = Path(folder, f"{points}-{workers}.csv")
             vary = f"failure-probability=log:1e-5:1e-3:{points}"
             began = time.perf_counter()
             _, peak = outcome(command("sweep", "dodecahedron", "--vary", vary, "--out", out, "--workers", workers))
-            wall = time.perf_counter() - began
-            return wall, sum(each["seconds"] for each in gpusplit.read_results(out)), peak
+            return time.perf_counter() - began, gpusplit.read_results(out), peak
 
         for workers, counts in ((1, (1000, 10_000)), (2, (1000,))):
             start_up = timed(2, workers)[0]
             for points in counts:
-                wall, total, peak = timed(points, workers)
-                row(f"{points:,}", workers, total, wall - start_up, (wall - start_up) * workers / total, peak)
+                wall, rows, peak = timed(points, workers)
+                began = time.perf_counter()
+                for each in rows[:: points // 1000]:
+                    gpusplit.estimate(network, failure_probability=each["failure_probability"], seed=1, threads=1)
+                calls, spent = (time.perf_counter() - began) * points / 1000, (wall - start_up) * workers
+                seconds = sum(each["seconds"] for each in rows)
+                row(f"{points:,}", workers, 1000 * spent / points, spent / calls, spent / seconds, peak)

@@ -114,4 +114,4 @@ def test_run_gpu_needs_no_arguments(tmp_path):
     done = subprocess.run(
         [sys.executable, ROOT / "scripts" / "run_gpu.py"], capture_output=True, text=True, cwd=tmp_path
     )
-    assert done.returncode == 0 and float(done.stdout.split()[1]) == pytest.approx(2.0006e-12, rel=0.06)
+    assert done.returncode == 0 and float(done.stdout.split()[1]) == pytest.approx(2.986e-13, rel=0.06, abs=0)
