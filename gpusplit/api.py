@@ -6,19 +6,19 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from gpusplit.engine.build import build_problem
-from gpusplit.engine.cuts import carries
-from gpusplit.engine.problem import Problem
-from gpusplit.engine.reductions import reduce
-from gpusplit.engine.run import OutOfTime, Progress, Run
 from gpusplit.engine.selection import GPU_BACKENDS, choose_backend
-from gpusplit.engine.stopping import nothing_known
-from gpusplit.engine.summary import certified
+from gpusplit.flows.states import carries
 from gpusplit.methods import Method, load_method
 from gpusplit.model.question import Question
 from gpusplit.model.result import Result
 from gpusplit.model.settings import Settings
 from gpusplit.posing import pose, split_options
+from gpusplit.problem.build import build_problem
+from gpusplit.problem.problem import Problem
+from gpusplit.problem.reductions import reduce
+from gpusplit.sampling.run import OutOfTime, Progress, Run
+from gpusplit.sampling.stopping import nothing_known
+from gpusplit.sampling.summary import certified
 
 
 def estimate(

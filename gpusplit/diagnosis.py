@@ -7,11 +7,11 @@ from typing import Any
 
 from gpusplit.api import estimate
 from gpusplit.engine.backends.cuda import count_devices
-from gpusplit.engine.run import available_cores
 from gpusplit.engine.selection import agrees_with_cpu, choose_backend
 from gpusplit.model.errors import BackendError
 from gpusplit.model.settings import BACKENDS
 from gpusplit.model.version import __version__
+from gpusplit.sampling.run import available_cores
 
 PACKAGES = (
     "numpy", "scipy", "numba", "networkx", "cupy-cuda12x", "cupy-cuda13x", "numba-cuda", "distributed", "matplotlib",

@@ -6,7 +6,7 @@ import platform
 from bench import efficiency, scaling, workflow
 
 import gpusplit
-from gpusplit.engine.run import available_cores
+from gpusplit.sampling.run import available_cores
 
 SECTIONS = {
     "splitting": efficiency.splitting,

@@ -15,8 +15,8 @@ from bench.common import CASES, Case, header, row, run
 
 import gpusplit
 from gpusplit import Law, Link, Network
-from gpusplit.engine.run import available_cores
 from gpusplit.model.settings import METHODS
+from gpusplit.sampling.run import available_cores
 
 REQUIRED = ("auto", "splitting")
 LEAST_OVERALL, LEAST_IN_A_CASE, MOST_STANDARD_ERRORS = 0.93, 0.88, 5.0

@@ -10,13 +10,14 @@ import zipfile
 import pytest
 
 import gpusplit
-from gpusplit.engine import jit
+from gpusplit.compiling import jit
 from gpusplit.model.errors import import_extra
 from tests.oracle import ROOT
 
 # Each may import only those before it.
-LAYERS = ["model", "io", "posing", "engine", "methods", "api", "analysis", "diagnosis", "sweeps", "reports", "cli"]
-APART = {("engine", "io"), ("engine", "posing"), ("methods", "io"), ("methods", "posing")}
+CORE = ["compiling", "problem", "flows", "sampling", "engine", "methods"]
+LAYERS = ["model", "io", "posing", *CORE, "api", "analysis", "diagnosis", "sweeps", "reports", "cli"]
+APART = {(part, reader) for part in CORE for reader in ("io", "posing")}
 
 
 def imports():

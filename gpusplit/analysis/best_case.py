@@ -5,10 +5,10 @@ from dataclasses import replace
 from typing import Any
 
 from gpusplit.analysis.failed_states import flows
-from gpusplit.engine.build import build_problem
-from gpusplit.engine.cuts import make_checker
+from gpusplit.flows.states import make_checker
 from gpusplit.model.laws import Law
 from gpusplit.model.question import Question
+from gpusplit.problem.build import build_problem
 
 
 def at_demand(question: Question, demand: float) -> Question:

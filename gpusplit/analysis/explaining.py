@@ -16,19 +16,19 @@ from gpusplit.analysis.explanation import CutShare, Explanation, Figure, Importa
 from gpusplit.analysis.failed_states import flows, saviours
 from gpusplit.analysis.figures import Figures
 from gpusplit.api import solve_with
-from gpusplit.engine.build import build_problem
-from gpusplit.engine.cuts import Checker, make_checker, minimum_cut
-from gpusplit.engine.problem import Problem
-from gpusplit.engine.run import Progress, Run
-from gpusplit.engine.scaling import exact
-from gpusplit.engine.stopping import sample_until
-from gpusplit.engine.summary import Sampling
+from gpusplit.flows.states import Checker, make_checker, minimum_cut
 from gpusplit.methods.splitting import make_splitter, with_plan
 from gpusplit.model.errors import InputError, UnsupportedError
 from gpusplit.model.question import Question
 from gpusplit.model.result import Result
 from gpusplit.model.settings import Settings
 from gpusplit.posing import pose, split_options
+from gpusplit.problem.build import build_problem
+from gpusplit.problem.problem import Problem
+from gpusplit.problem.scaling import exact
+from gpusplit.sampling.run import Progress, Run
+from gpusplit.sampling.stopping import sample_until
+from gpusplit.sampling.summary import Sampling
 
 BASE_EFFORT = 256
 # Looking at a state costs several max-flows, and a replication's survivors are much alike.

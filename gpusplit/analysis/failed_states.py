@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gpusplit.engine.cuts import Checker, first_unserved, load_capacities, resume_flow
-from gpusplit.engine.jit import compiled
+from gpusplit.compiling.jit import compiled
+from gpusplit.flows.states import Checker, first_unserved, load_capacities, resume_flow
 
 
 @compiled

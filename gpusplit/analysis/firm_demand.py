@@ -8,14 +8,14 @@ from typing import Any
 
 from gpusplit.analysis.best_case import at_demand, beyond_all, largest_flow
 from gpusplit.api import solve
-from gpusplit.engine.run import Run
-from gpusplit.engine.scaling import common_factor, exact
 from gpusplit.model.errors import InputError
 from gpusplit.model.question import Question
 from gpusplit.model.result import Result, json_ready
 from gpusplit.model.settings import Settings
 from gpusplit.model.version import __version__
 from gpusplit.posing import pose, split_options
+from gpusplit.problem.scaling import common_factor, exact
+from gpusplit.sampling.run import Run
 
 # Continuous capacities are searched on a decimal grid with at least this many points.
 CONTINUOUS_POINTS = 10_000

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusplit.engine.jit import compiled
-from gpusplit.engine.problem import Problem
+from gpusplit.compiling.jit import compiled
 from gpusplit.model.errors import UnsupportedError
+from gpusplit.problem.problem import Problem
 
 
 class Dag(NamedTuple):

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusplit.engine.heap import heap_pop, heap_push
-from gpusplit.engine.jit import compiled_in_place, device, signed
-from gpusplit.engine.problem import Bands, Graph
+from gpusplit.compiling.heap import heap_pop, heap_push
+from gpusplit.compiling.jit import compiled_in_place, device, signed
 from gpusplit.engine.safest_flow import Workspace, band_mass, find_safest_flow
+from gpusplit.problem.problem import Bands, Graph
 
 # Entries of `Store.counts`, and of `Store.masses`.
 CONSTRAINTS, OPEN, WORK, SPLITS = range(4)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusplit.engine.problem import IntBand, IntLaw, Problem, flatten_laws
+from gpusplit.problem.problem import IntBand, IntLaw, Problem, flatten_laws
 
 # Under `gradual`, the bands that make up at most this much of a law's lower tail are climbed one by one.
 GRADUAL_TAIL = 0.2

@@ -12,16 +12,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpusplit.compiling.jit import device
+from gpusplit.compiling.random import uniform
 from gpusplit.engine.decomposition import cross_check, require_discrete, within_bounds
-from gpusplit.engine.device.random import uniform
 from gpusplit.engine.exponential_sums import jump_weights, tail
-from gpusplit.engine.jit import device
-from gpusplit.engine.problem import Problem
-from gpusplit.engine.run import Run
-from gpusplit.engine.stopping import block_size, sample_until
-from gpusplit.engine.summary import Sampling
 from gpusplit.model.errors import UnsupportedError
 from gpusplit.model.result import Result
+from gpusplit.problem.problem import Problem
+from gpusplit.sampling.run import Run
+from gpusplit.sampling.stopping import block_size, sample_until
+from gpusplit.sampling.summary import Sampling
 
 MOST_TAIL_WORK = 3e8
 

@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusplit.engine.cuts import Cut
-from gpusplit.engine.device.random import subkey, uniform
-from gpusplit.engine.jit import compiled, device, signed
-from gpusplit.engine.picking import pick
-from gpusplit.engine.problem import Bands, Problem
+from gpusplit.compiling.jit import compiled, device, signed
+from gpusplit.compiling.picking import pick
+from gpusplit.compiling.random import subkey, uniform
+from gpusplit.flows.states import Cut
+from gpusplit.problem.problem import Bands, Problem
 
 MOST_CELLS = 512
 # Cuts this much less likely than the likeliest are left to the remainder.

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from gpusplit.engine import boxes
-from gpusplit.engine.problem import Problem
-from gpusplit.engine.run import Run
 from gpusplit.engine.safest_flow import make_workspace
-from gpusplit.engine.summary import certified
 from gpusplit.model.errors import UnsupportedError
 from gpusplit.model.result import Result
+from gpusplit.problem.problem import Problem
+from gpusplit.sampling.run import Run
+from gpusplit.sampling.summary import certified
 
 # Work is counted in arcs looked at, some tens of nanoseconds each.
 SLICE_WORK = 2_000_000

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from scipy import special
 
-from gpusplit.engine.jit import compiled, device
+from gpusplit.compiling.jit import compiled, device
 
 LARGEST_CANCELLATION = 1e4
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from gpusplit.engine.backends.protocol import Backend, Population
 from gpusplit.engine.resampling import resample, start_replications
-from gpusplit.engine.run import Run
-from gpusplit.engine.stopping import Pace
 from gpusplit.engine.tables import Tables
 from gpusplit.model.errors import InputError
+from gpusplit.sampling.run import Run
+from gpusplit.sampling.stopping import Pace
 
 # Enough to hide Python's cost for each launch, yet near the processor's caches; or enough to fill a device.
 HOST_SLOTS = 2**15

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gpusplit.engine.jit import compiled_in_place, device, signed
-from gpusplit.engine.problem import Graph, Problem
+from gpusplit.compiling.jit import compiled_in_place, device, signed
+from gpusplit.problem.problem import Graph, Problem
 
 
 @compiled_in_place

@@ -8,9 +8,9 @@ import numpy as np
 from gpusplit.engine.backends.protocol import Backend
 from gpusplit.engine.clocks import Clock
 from gpusplit.engine.levels import MIB, Simulator
-from gpusplit.engine.problem import Problem
-from gpusplit.engine.run import Run
 from gpusplit.engine.tables import make_tables, root_state
+from gpusplit.problem.problem import Problem
+from gpusplit.sampling.run import Run
 
 PILOT_EFFORT = 256
 FIRST_PILOT_LEVELS = 12

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gpusplit.engine.device.random import subkey, uniform
-from gpusplit.engine.jit import compiled_in_place
+from gpusplit.compiling.jit import compiled_in_place
+from gpusplit.compiling.random import subkey, uniform
 
 
 @compiled_in_place

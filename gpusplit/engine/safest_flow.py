@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusplit.engine.heap import heap_pop, heap_push
-from gpusplit.engine.jit import device, signed
-from gpusplit.engine.problem import Bands, Graph, Problem
+from gpusplit.compiling.heap import heap_pop, heap_push
+from gpusplit.compiling.jit import device, signed
+from gpusplit.problem.problem import Bands, Graph, Problem
 
 
 class Workspace(NamedTuple):

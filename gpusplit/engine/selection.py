@@ -8,16 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpusplit.compiling.jit import off_the_clock
 from gpusplit.engine.backends.cpu import CpuBackend
 from gpusplit.engine.backends.cuda import count_devices
 from gpusplit.engine.backends.protocol import Backend
-from gpusplit.engine.build import assemble
-from gpusplit.engine.jit import off_the_clock
 from gpusplit.engine.planning import Plan, Splitter
-from gpusplit.engine.problem import IntBand, Problem
-from gpusplit.engine.run import Run
 from gpusplit.model.errors import BackendError, install_hint
 from gpusplit.model.settings import Settings
+from gpusplit.problem.build import assemble
+from gpusplit.problem.problem import IntBand, Problem
+from gpusplit.sampling.run import Run
 
 GPU_BACKENDS = ("cupy", "numba-cuda")
 _opening = threading.Lock()

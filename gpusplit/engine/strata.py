@@ -5,16 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from gpusplit.compiling.jit import compiled
+from gpusplit.compiling.picking import pick
+from gpusplit.compiling.random import subkey, uniform
 from gpusplit.engine.boxes import Store
 from gpusplit.engine.decomposition import Decomposition, require_discrete
-from gpusplit.engine.device.random import subkey, uniform
-from gpusplit.engine.jit import compiled
-from gpusplit.engine.picking import pick
-from gpusplit.engine.problem import Problem
-from gpusplit.engine.run import Run
-from gpusplit.engine.stopping import sample_until
-from gpusplit.engine.summary import Sampling
 from gpusplit.model.result import Result
+from gpusplit.problem.problem import Problem
+from gpusplit.sampling.run import Run
+from gpusplit.sampling.stopping import sample_until
+from gpusplit.sampling.summary import Sampling
 
 DEFAULT_DECOMPOSITIONS = 4
 # Samples: where three such are due, one run in twenty sees none, and an interval of two errors must reach that far.

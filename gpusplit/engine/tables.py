@@ -7,8 +7,8 @@ import numpy as np
 
 from gpusplit.engine.clocks import Clock, Ladder
 from gpusplit.engine.device.small import make_masks
-from gpusplit.engine.problem import Graph, Problem
 from gpusplit.model.settings import FLOWS
+from gpusplit.problem.problem import Graph, Problem
 
 AUGMENTING, PUSH_RELABEL, RESTART = range(len(FLOWS))
 

@@ -6,9 +6,9 @@ A method may assume that the problem can both fail and work. It raises `Unsuppor
 from collections.abc import Callable
 from importlib import import_module
 
-from gpusplit.engine.problem import Problem
-from gpusplit.engine.run import Run
 from gpusplit.model.result import Result
+from gpusplit.problem.problem import Problem
+from gpusplit.sampling.run import Run
 
 Method = Callable[[Problem, Run], Result]
 

@@ -7,13 +7,13 @@ import math
 from dataclasses import replace
 
 from gpusplit.engine.decomposition import Decomposition, within_bounds
-from gpusplit.engine.problem import Problem
-from gpusplit.engine.run import OutOfTime, Run
-from gpusplit.engine.stopping import nothing_known
-from gpusplit.engine.summary import FEWEST_REPLICATIONS
 from gpusplit.methods import known_cuts, paths
 from gpusplit.methods.splitting import make_splitter, split
 from gpusplit.model.result import Result
+from gpusplit.problem.problem import Problem
+from gpusplit.sampling.run import OutOfTime, Run
+from gpusplit.sampling.stopping import nothing_known
+from gpusplit.sampling.summary import FEWEST_REPLICATIONS
 
 BRIEF_WORK = 1_000_000
 MOST_BOUNDS_WORK = 300_000_000

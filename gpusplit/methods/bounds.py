@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 from gpusplit.engine.decomposition import Decomposition, require_discrete
-from gpusplit.engine.problem import Problem
-from gpusplit.engine.run import Run
 from gpusplit.model.result import Result
+from gpusplit.problem.problem import Problem
+from gpusplit.sampling.run import Run
 
 # So much work is over in a blink, and finishes a small network exactly.
 LEAST_WORK = 300_000

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from gpusplit.engine.planning import Plan
-from gpusplit.engine.problem import Problem
-from gpusplit.engine.run import Run
-from gpusplit.engine.stopping import block_size, sample_until
-from gpusplit.engine.summary import Sampling
 from gpusplit.methods.splitting import make_splitter
 from gpusplit.model.result import Result
+from gpusplit.problem.problem import Problem
+from gpusplit.sampling.run import Run
+from gpusplit.sampling.stopping import block_size, sample_until
+from gpusplit.sampling.summary import Sampling
 
 
 def estimate(problem: Problem, run: Run) -> Result:

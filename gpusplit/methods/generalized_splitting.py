@@ -9,17 +9,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from gpusplit.compiling.jit import compiled, device, signed
+from gpusplit.compiling.random import subkey, uniform
 from gpusplit.engine.clocks import Ladder
-from gpusplit.engine.cuts import Checker, first_unserved, make_checker
-from gpusplit.engine.device.random import subkey, uniform
-from gpusplit.engine.jit import compiled, device, signed
 from gpusplit.engine.planning import Splitter
-from gpusplit.engine.problem import Problem
-from gpusplit.engine.run import Run
 from gpusplit.engine.selection import choose_backend
-from gpusplit.engine.stopping import sample_until
-from gpusplit.engine.summary import Sampling
+from gpusplit.flows.states import Checker, first_unserved, make_checker
 from gpusplit.model.result import Result
+from gpusplit.problem.problem import Problem
+from gpusplit.sampling.run import Run
+from gpusplit.sampling.stopping import sample_until
+from gpusplit.sampling.summary import Sampling
 
 LOSS_PER_LEVEL = math.log(2)
 BASE_EFFORT = 128

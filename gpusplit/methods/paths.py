@@ -9,15 +9,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from gpusplit.compiling.jit import compiled
+from gpusplit.compiling.random import subkey, uniform
 from gpusplit.engine.acyclic import Dag, make_dag
-from gpusplit.engine.device.random import subkey, uniform
-from gpusplit.engine.jit import compiled
-from gpusplit.engine.problem import Problem
-from gpusplit.engine.run import Run
-from gpusplit.engine.stopping import Batches, block_size, conclude, next_target, sample_until
-from gpusplit.engine.summary import FEWEST_REPLICATIONS, Sampling, summarise
 from gpusplit.model.errors import UnsupportedError
 from gpusplit.model.result import Result
+from gpusplit.problem.problem import Problem
+from gpusplit.sampling.run import Run
+from gpusplit.sampling.stopping import Batches, block_size, conclude, next_target, sample_until
+from gpusplit.sampling.summary import FEWEST_REPLICATIONS, Sampling, summarise
 
 ZERO_ONE_CONSTANT = 4 * (math.e - 2)
 LOG_MANY_PATHS = math.log(1000)

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from gpusplit.compiling.jit import compiled, device, signed
+from gpusplit.compiling.random import subkey
 from gpusplit.engine.creation import Clocks, make_clocks, ringing_order, sample_orders, still_failing_at_1
-from gpusplit.engine.cuts import Checker, first_unserved, load_capacities, make_checker, resume_flow
-from gpusplit.engine.device.random import subkey
-from gpusplit.engine.jit import compiled, device, signed
-from gpusplit.engine.problem import Problem
-from gpusplit.engine.run import Run
+from gpusplit.flows.states import Checker, first_unserved, load_capacities, make_checker, resume_flow
 from gpusplit.model.result import Result
+from gpusplit.problem.problem import Problem
+from gpusplit.sampling.run import Run
 
 
 @device

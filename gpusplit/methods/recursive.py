@@ -6,17 +6,17 @@ and repeats until nothing is open.
 
 import numpy as np
 
+from gpusplit.compiling.jit import compiled, signed
+from gpusplit.compiling.picking import pick
+from gpusplit.compiling.random import uniform
 from gpusplit.engine.boxes import FAILED, OPEN, WORK, Store, decompose, make_store, open_box, restart
 from gpusplit.engine.decomposition import UNLIMITED, require_discrete
-from gpusplit.engine.device.random import uniform
-from gpusplit.engine.jit import compiled, signed
-from gpusplit.engine.picking import pick
-from gpusplit.engine.problem import Bands, Graph, Problem
-from gpusplit.engine.run import Run
 from gpusplit.engine.safest_flow import Workspace, make_workspace
-from gpusplit.engine.stopping import block_size
 from gpusplit.engine.strata import DEFAULT_DECOMPOSITIONS, sample_strata
 from gpusplit.model.result import Result
+from gpusplit.problem.problem import Bands, Graph, Problem
+from gpusplit.sampling.run import Run
+from gpusplit.sampling.stopping import block_size
 
 MOST_ROOM = 2**22
 # A sample whose weight falls this far below what it has found goes on only by Russian roulette.

@@ -2,16 +2,16 @@
 
 import numpy as np
 
+from gpusplit.compiling.jit import compiled, signed
+from gpusplit.compiling.random import uniform
 from gpusplit.engine.boxes import Store, open_box
-from gpusplit.engine.cuts import Checker, first_unserved, make_checker
-from gpusplit.engine.device.random import uniform
-from gpusplit.engine.jit import compiled, signed
-from gpusplit.engine.problem import Bands, Problem
-from gpusplit.engine.run import Run
 from gpusplit.engine.safest_flow import band_mass
-from gpusplit.engine.stopping import block_size
 from gpusplit.engine.strata import sample_strata
+from gpusplit.flows.states import Checker, first_unserved, make_checker
 from gpusplit.model.result import Result
+from gpusplit.problem.problem import Bands, Problem
+from gpusplit.sampling.run import Run
+from gpusplit.sampling.stopping import block_size
 
 
 @compiled

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from gpusplit.compiling.jit import compiled
+from gpusplit.compiling.random import subkey
 from gpusplit.engine.creation import (
     Clocks,
     make_clocks,
@@ -10,12 +12,10 @@ from gpusplit.engine.creation import (
     sample_orders,
     still_failing_at_1,
 )
-from gpusplit.engine.device.random import subkey
-from gpusplit.engine.jit import compiled
 from gpusplit.engine.merging import ends, first_groups, last_gap, merge
-from gpusplit.engine.problem import Graph, Problem
-from gpusplit.engine.run import Run
 from gpusplit.model.result import Result
+from gpusplit.problem.problem import Graph, Problem
+from gpusplit.sampling.run import Run
 
 
 @compiled

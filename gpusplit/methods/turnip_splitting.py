@@ -14,17 +14,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpusplit.compiling.jit import compiled
+from gpusplit.compiling.random import subkey, uniform
 from gpusplit.engine.creation import Clocks, make_clocks, require_undirected_connectivity
-from gpusplit.engine.device.random import subkey, uniform
 from gpusplit.engine.exponential_sums import add_phase
-from gpusplit.engine.jit import compiled
 from gpusplit.engine.merging import ends, first_groups, last_gap, merge
-from gpusplit.engine.problem import Graph, Problem
-from gpusplit.engine.run import Run
-from gpusplit.engine.stopping import sample_until
-from gpusplit.engine.summary import Sampling
 from gpusplit.model.errors import UnsupportedError
 from gpusplit.model.result import Result
+from gpusplit.problem.problem import Graph, Problem
+from gpusplit.sampling.run import Run
+from gpusplit.sampling.stopping import sample_until
+from gpusplit.sampling.summary import Sampling
 
 EFFORT_PER_NODE = 2
 LEAST_EFFORT = 128

@@ -12,8 +12,8 @@ from gpusplit import Law
 from gpusplit.engine.clocks import Clock
 from gpusplit.engine.exponential_sums import jump_weights, tail
 from gpusplit.engine.resampling import resample
-from gpusplit.engine.summary import Sampling, summarise
 from gpusplit.model.settings import CLOCKS
+from gpusplit.sampling.summary import Sampling, summarise
 from tests.oracle import STANDARD_ERRORS, network_of
 from tests.problems import problem_of
 

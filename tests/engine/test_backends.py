@@ -9,8 +9,8 @@ from gpusplit import Law
 from gpusplit.engine.backends.cpu import CpuBackend
 from gpusplit.engine.backends.numpy import NumpyBackend
 from gpusplit.engine.clocks import Clock
-from gpusplit.engine.cuts import carries
 from gpusplit.engine.tables import make_tables
+from gpusplit.flows.states import carries
 from tests.oracle import max_flow, random_network
 from tests.problems import KERNEL_CASES, VARIANTS, fingerprint, grid, problem_of
 

@@ -8,8 +8,8 @@ from gpusplit.engine import selection
 from gpusplit.engine.backends import cupy as cupy_backend
 from gpusplit.engine.backends.cpu import CpuBackend
 from gpusplit.engine.planning import Plan, Splitter
-from gpusplit.engine.run import Run
 from gpusplit.model.settings import Settings
+from gpusplit.sampling.run import Run
 from tests.gpu.host_cupy import HostCupy
 from tests.gpu.tools import needs, needs_program
 from tests.problems import KERNEL_CASES, VARIANTS, fingerprint

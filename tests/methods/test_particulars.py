@@ -7,12 +7,12 @@ import pytest
 
 import gpusplit
 from gpusplit import Law
-from gpusplit.engine.cuts import Cut
-from gpusplit.engine.run import Run
+from gpusplit.flows.states import Cut
 from gpusplit.methods import fixed_splitting
 from gpusplit.methods.known_cuts import KnownCuts
 from gpusplit.methods.splitting import make_splitter
 from gpusplit.model.settings import METHODS, Settings
+from gpusplit.sampling.run import Run
 from tests.oracle import STANDARD_ERRORS, assert_agrees, brute_force, network_of
 from tests.problems import grid, problem_of
 

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from gpusplit.compiling.jit import compiled_in_place
+from gpusplit.compiling.random import subkey
 from gpusplit.engine.clocks import Ladder
-from gpusplit.engine.device.random import subkey
 from gpusplit.engine.device.step import advance_trajectory
-from gpusplit.engine.jit import compiled_in_place
-from gpusplit.engine.problem import Graph
 from gpusplit.engine.tables import Rules, Tables
+from gpusplit.problem.problem import Graph
 
 CHUNK_SECONDS = 0.1
 FIRST_CHUNK_WORDS = 100_000

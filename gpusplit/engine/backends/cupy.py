@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from gpusplit.compiling.jit import off_the_clock
 from gpusplit.engine.backends.cuda import BLOCK, blocks_for, device_slot_bytes, padded
-from gpusplit.engine.jit import off_the_clock
 from gpusplit.engine.tables import PUSH_RELABEL, Tables
 
 KERNEL_NAME = "advance"

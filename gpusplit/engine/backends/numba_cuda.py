@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from gpusplit.compiling.jit import off_the_clock
+from gpusplit.compiling.random import subkey
 from gpusplit.engine.backends.cuda import BLOCK, blocks_for, device_slot_bytes, padded
 from gpusplit.engine.clocks import Ladder
-from gpusplit.engine.device.random import subkey
 from gpusplit.engine.device.step import advance_trajectory
-from gpusplit.engine.jit import off_the_clock
-from gpusplit.engine.problem import Graph
 from gpusplit.engine.tables import Rules, Tables
+from gpusplit.problem.problem import Graph
 
 cuda: Any = import_module("numba.cuda")  # its decorators and intrinsics have no usable types
 

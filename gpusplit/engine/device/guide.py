@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from gpusplit.compiling.jit import device
 from gpusplit.engine.clocks import Ladder
-from gpusplit.engine.device.flow import SINK_SIDE, SOURCE_SIDE
 from gpusplit.engine.device.repair import ONE, band_of, capacity_of, chance_below
-from gpusplit.engine.jit import device
-from gpusplit.engine.problem import Graph
+from gpusplit.flows.augmenting import SINK_SIDE, SOURCE_SIDE
+from gpusplit.problem.problem import Graph
 
 
 @device

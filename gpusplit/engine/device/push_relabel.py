@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gpusplit.engine.jit import device, signed
-from gpusplit.engine.problem import Graph
+from gpusplit.compiling.jit import device, signed
+from gpusplit.problem.problem import Graph
 
 
 @device

@@ -5,10 +5,10 @@ No product here feeds a sum directly: a GPU would fuse the two, round differentl
 
 import numpy as np
 
+from gpusplit.compiling.jit import device, signed
+from gpusplit.compiling.random import uniform
 from gpusplit.engine.clocks import Ladder
-from gpusplit.engine.device.random import uniform
-from gpusplit.engine.jit import device, signed
-from gpusplit.engine.problem import Graph
+from gpusplit.problem.problem import Graph
 
 ONE = np.uint64(1)
 SHORT_SCAN = np.uint64(10)

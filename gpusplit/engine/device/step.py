@@ -2,15 +2,15 @@
 
 import numpy as np
 
+from gpusplit.compiling.jit import device, signed
 from gpusplit.engine.clocks import Ladder
-from gpusplit.engine.device.flow import SINK_SIDE, SOURCE_SIDE, augment, clear, spread
 from gpusplit.engine.device.guide import escape_chance, flag_lethal
 from gpusplit.engine.device.push_relabel import push_relabel
 from gpusplit.engine.device.repair import capacity_of, repair
 from gpusplit.engine.device.small import search_small
-from gpusplit.engine.jit import device, signed
-from gpusplit.engine.problem import Graph
 from gpusplit.engine.tables import PUSH_RELABEL, RESTART, Rules
+from gpusplit.flows.augmenting import SINK_SIDE, SOURCE_SIDE, augment, clear, spread
+from gpusplit.problem.problem import Graph
 
 
 @device

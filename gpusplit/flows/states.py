@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusplit.engine.device.flow import SINK_SIDE, SOURCE_SIDE, augment, clear, spread
-from gpusplit.engine.jit import compiled, compiled_in_place, device, signed
-from gpusplit.engine.problem import Graph, Problem
+from gpusplit.compiling.jit import compiled, compiled_in_place, device, signed
+from gpusplit.flows.augmenting import SINK_SIDE, SOURCE_SIDE, augment, clear, spread
+from gpusplit.problem.problem import Graph, Problem
 
 
 class Checker(NamedTuple):

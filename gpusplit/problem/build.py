@@ -8,10 +8,10 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from gpusplit.engine.problem import IntLaw, Problem
-from gpusplit.engine.scaling import exact, scale
 from gpusplit.model.laws import Law
 from gpusplit.model.question import Question
+from gpusplit.problem.problem import IntLaw, Problem
+from gpusplit.problem.scaling import exact, scale
 
 T = TypeVar("T")
 Edge = tuple[int, int, bool, int]

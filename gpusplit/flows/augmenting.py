@@ -6,8 +6,8 @@ So `queue` holds one entry more than there are nodes.
 
 import numpy as np
 
-from gpusplit.engine.jit import device, signed
-from gpusplit.engine.problem import Graph
+from gpusplit.compiling.jit import device, signed
+from gpusplit.problem.problem import Graph
 
 SOURCE_SIDE = 1
 SINK_SIDE = 2

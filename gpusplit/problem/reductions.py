@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gpusplit.engine.build import Edge, assemble
-from gpusplit.engine.problem import IntBand, IntLaw, Problem
-from gpusplit.engine.scaling import tidy
+from gpusplit.problem.build import Edge, assemble
+from gpusplit.problem.problem import IntBand, IntLaw, Problem
+from gpusplit.problem.scaling import tidy
 
 MOST_STATES = 16
 SMALLEST_PROBABILITY = 1e-290

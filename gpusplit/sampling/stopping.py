@@ -13,9 +13,9 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from gpusplit.engine.run import OutOfTime, Run
-from gpusplit.engine.summary import FEWEST_REPLICATIONS, Sampling, Summary, summarise
 from gpusplit.model.result import Result
+from gpusplit.sampling.run import OutOfTime, Run
+from gpusplit.sampling.summary import FEWEST_REPLICATIONS, Sampling, Summary, summarise
 
 T = TypeVar("T")
 Draw = Callable[[int, int], np.ndarray]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpusplit.engine.jit import device
+from gpusplit.compiling.jit import device
 
 
 @device

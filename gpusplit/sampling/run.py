@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusplit.engine.jit import working_clock
+from gpusplit.compiling.jit import working_clock
 from gpusplit.model.settings import Settings
 
 

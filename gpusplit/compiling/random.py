@@ -6,7 +6,7 @@ function of Steele, Lea and Flood (2014), applied to the parent's key plus a cou
 
 import numpy as np
 
-from gpusplit.engine.jit import device, signed
+from gpusplit.compiling.jit import device, signed
 
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 FIRST_MULTIPLIER = np.uint64(0xBF58476D1CE4E5B9)

@@ -6,8 +6,8 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import NamedTuple
 
-from gpusplit.engine.problem import IntBand, IntLaw
 from gpusplit.model.laws import Law
+from gpusplit.problem.problem import IntBand, IntLaw
 
 # Twice the demand must fit the state's word: int32 for the usual continuous grid, else int64.
 NARROW_GRID = 2**30 - 1

@@ -1,0 +1,1 @@
+"""One state at a time: maximum flows and minimum cuts."""

@@ -1,0 +1,1 @@
+"""A question as exact integer tables, and what makes it smaller."""
