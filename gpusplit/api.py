@@ -6,7 +6,6 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from gpusplit.engine.selection import GPU_BACKENDS, choose_backend
 from gpusplit.flows.states import carries
 from gpusplit.methods import Method, load_method
 from gpusplit.model.question import Question
@@ -19,6 +18,7 @@ from gpusplit.problem.reductions import reduce
 from gpusplit.sampling.run import OutOfTime, Progress, Run
 from gpusplit.sampling.stopping import nothing_known
 from gpusplit.sampling.summary import certified
+from gpusplit.simulator.selection import GPU_BACKENDS, choose_backend
 
 
 def estimate(

@@ -9,10 +9,10 @@ from unittest import mock
 
 import numpy as np
 
-from gpusplit.engine.backends.cupy import OPTIONS, SEARCHES, WORD_TYPES, kernel_source
-from gpusplit.engine.clocks import Clock
-from gpusplit.engine.selection import tiny_problem
-from gpusplit.engine.tables import make_tables
+from gpusplit.simulator.backends.cupy import OPTIONS, SEARCHES, WORD_TYPES, kernel_source
+from gpusplit.simulator.clocks import Clock
+from gpusplit.simulator.selection import tiny_problem
+from gpusplit.simulator.tables import make_tables
 
 ARCHITECTURES = (75, 80, 86, 89, 90, 100, 120)
 
@@ -51,7 +51,7 @@ def compile_numba_ptx(word: str, architecture: int) -> str:
     capability = divmod(architecture, 10)
     device = SimpleNamespace(compute_capability=capability)
     with mock.patch("numba.cuda.dispatcher.get_current_device", return_value=device):
-        kernel = import_module("gpusplit.engine.backends.numba_cuda").advance
+        kernel = import_module("gpusplit.simulator.backends.numba_cuda").advance
         return cuda.compile_ptx(kernel, tuple(map(numba.typeof, arguments)), cc=capability)[0]
 
 

@@ -3,12 +3,12 @@
 import numpy as np
 
 from gpusplit import Law
-from gpusplit.engine.planning import Plan, Splitter
 from gpusplit.io.examples import grid_links
 from gpusplit.model.settings import Settings
 from gpusplit.posing import pose, split_options
 from gpusplit.problem.build import build_problem
 from gpusplit.sampling.run import Run
+from gpusplit.simulator.planning import Plan, Splitter
 from tests.oracle import network_of, random_network
 
 

@@ -15,7 +15,7 @@ from gpusplit.model.errors import import_extra
 from tests.oracle import ROOT
 
 # Each may import only those before it.
-CORE = ["compiling", "problem", "flows", "sampling", "engine", "methods"]
+CORE = ["compiling", "problem", "flows", "sampling", "bounds", "cuts", "simulator", "methods"]
 LAYERS = ["model", "io", "posing", *CORE, "api", "analysis", "diagnosis", "sweeps", "reports", "cli"]
 APART = {(part, reader) for part in CORE for reader in ("io", "posing")}
 
@@ -51,8 +51,8 @@ def test_the_public_names_exist_and_are_documented():
 
 
 def test_the_compiled_cache_notices_a_helper_in_another_file(tmp_path):
-    from gpusplit.engine.backends import cpu
-    from gpusplit.engine.device import guide
+    from gpusplit.simulator.backends import cpu
+    from gpusplit.simulator.device import guide
 
     before, helper = jit._fingerprint(cpu._advance.py_func), guide.escape_chance
     original = helper.__code__
@@ -87,7 +87,7 @@ def test_the_wheel_runs_elsewhere_without_extras_a_compiler_or_a_writable_cache(
         import sys
         sys.modules.update(dict.fromkeys(["cupy", "distributed", "matplotlib", "openpyxl", "pandas"]))
         import gpusplit
-        from gpusplit.engine.backends.cupy import kernel_source
+        from gpusplit.simulator.backends.cupy import kernel_source
         assert "site" in gpusplit.__file__ and "#include" not in kernel_source("int16", "SEARCH_SMALL")
         print(gpusplit.estimate("lattice4").unreliability)
     """

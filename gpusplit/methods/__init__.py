@@ -13,5 +13,16 @@ from gpusplit.sampling.run import Run
 Method = Callable[[Problem, Run], Result]
 
 
+# Methods that share helpers live with them, in a folder.
+_FAMILIES = {
+    "permutation": "orders.",
+    "turnip": "orders.",
+    "turnip-splitting": "orders.",
+    "stratified": "decomposing.",
+    "recursive": "decomposing.",
+    "paths": "acyclic.",
+}
+
+
 def load_method(name: str) -> Method:
-    return import_module(f"gpusplit.methods.{name.replace('-', '_')}").estimate
+    return import_module(f"gpusplit.methods.{_FAMILIES.get(name, '')}{name.replace('-', '_')}").estimate

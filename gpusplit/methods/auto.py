@@ -6,8 +6,9 @@ Work is counted in arcs that the decomposition looks at; other costs are convert
 import math
 from dataclasses import replace
 
-from gpusplit.engine.decomposition import Decomposition, within_bounds
-from gpusplit.methods import known_cuts, paths
+from gpusplit.bounds.decomposition import Decomposition, within_bounds
+from gpusplit.methods import known_cuts
+from gpusplit.methods.acyclic import paths
 from gpusplit.methods.splitting import make_splitter, split
 from gpusplit.model.result import Result
 from gpusplit.problem.problem import Problem

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from gpusplit.engine.decomposition import Decomposition, require_discrete
+from gpusplit.bounds.decomposition import Decomposition, require_discrete
 from gpusplit.model.result import Result
 from gpusplit.problem.problem import Problem
 from gpusplit.sampling.run import Run

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpusplit.engine.planning import Plan
 from gpusplit.methods.splitting import make_splitter
 from gpusplit.model.result import Result
 from gpusplit.problem.problem import Problem
 from gpusplit.sampling.run import Run
 from gpusplit.sampling.stopping import block_size, sample_until
 from gpusplit.sampling.summary import Sampling
+from gpusplit.simulator.planning import Plan
 
 
 def estimate(problem: Problem, run: Run) -> Result:

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from gpusplit.engine.planning import Plan
 from gpusplit.methods.splitting import make_splitter, with_plan
 from gpusplit.model.result import Result
 from gpusplit.problem.problem import Problem
 from gpusplit.sampling.run import Run
 from gpusplit.sampling.stopping import sample_until
 from gpusplit.sampling.summary import Sampling
+from gpusplit.simulator.planning import Plan
 
 FACTOR = 3
 # A population that would pass this many times the first is resampled down to it, which keeps the estimate unbiased.

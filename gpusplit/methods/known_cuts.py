@@ -10,8 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpusplit.engine.cut_pool import CutPool, covered, list_cuts
-from gpusplit.engine.planning import Splitter
+from gpusplit.cuts.pool import CutPool, covered, list_cuts
 from gpusplit.flows.states import Cut, make_checker, minimum_cut
 from gpusplit.methods.splitting import make_splitter, split, with_plan
 from gpusplit.model.result import Result
@@ -19,6 +18,7 @@ from gpusplit.problem.problem import Problem
 from gpusplit.sampling.run import Run
 from gpusplit.sampling.stopping import sample_until
 from gpusplit.sampling.summary import Sampling, moments
+from gpusplit.simulator.planning import Splitter
 
 BASE_EFFORT = 192
 PILOT_REPLICATIONS = 6

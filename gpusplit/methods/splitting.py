@@ -2,14 +2,14 @@
 
 from dataclasses import replace
 
-from gpusplit.engine.clocks import mlcp_can_mislead
-from gpusplit.engine.planning import Plan, Splitter
-from gpusplit.engine.selection import choose_backend
 from gpusplit.model.result import Result
 from gpusplit.problem.problem import Problem
 from gpusplit.sampling.run import Run
 from gpusplit.sampling.stopping import sample_until
 from gpusplit.sampling.summary import Sampling
+from gpusplit.simulator.clocks import mlcp_can_mislead
+from gpusplit.simulator.planning import Plan, Splitter
+from gpusplit.simulator.selection import choose_backend
 
 
 def make_splitter(problem: Problem, run: Run, *, guide: bool = True, finish: bool = True) -> Splitter:

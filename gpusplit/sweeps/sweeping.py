@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from gpusplit.engine.backends.cuda import count_devices
-from gpusplit.engine.selection import GPU_BACKENDS, choose_backend
 from gpusplit.model.errors import InputError
 from gpusplit.posing import canonical_options, split_options
 from gpusplit.sampling.run import available_cores
+from gpusplit.simulator.backends.cuda import count_devices
+from gpusplit.simulator.selection import GPU_BACKENDS, choose_backend
 from gpusplit.sweeps import executors
 from gpusplit.sweeps.executors import Task
 from gpusplit.sweeps.plan import Grid, make_grid, read_plan

@@ -14,14 +14,14 @@ import numpy as np
 
 import gpusplit
 from bench.common import CASES, header, row, run
-from gpusplit.engine.backends.cpu import CpuBackend, CpuPopulation
-from gpusplit.engine.planning import Splitter
-from gpusplit.engine.tables import Tables
 from gpusplit.io.examples import grid_links
 from gpusplit.model.settings import Settings
 from gpusplit.posing import Request, pose
 from gpusplit.problem.build import build_problem
 from gpusplit.sampling.run import Run
+from gpusplit.simulator.backends.cpu import CpuBackend, CpuPopulation
+from gpusplit.simulator.planning import Splitter
+from gpusplit.simulator.tables import Tables
 
 # The command, followed by its own peak memory on standard error. getrusage would count its parent's too.
 MEASURED = """

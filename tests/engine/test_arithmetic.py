@@ -9,11 +9,11 @@ from scipy import stats
 
 import gpusplit
 from gpusplit import Law
-from gpusplit.engine.clocks import Clock
-from gpusplit.engine.exponential_sums import jump_weights, tail
-from gpusplit.engine.resampling import resample
+from gpusplit.methods.orders.exponential_sums import jump_weights, tail
 from gpusplit.model.settings import CLOCKS
 from gpusplit.sampling.summary import Sampling, summarise
+from gpusplit.simulator.clocks import Clock
+from gpusplit.simulator.resampling import resample
 from tests.oracle import STANDARD_ERRORS, network_of
 from tests.problems import problem_of
 
@@ -104,7 +104,7 @@ def test_the_interval_covers_skewed_replications():
 
 
 def test_draws_of_neighbouring_components_and_trajectories_are_independent():
-    from gpusplit.engine.backends.numpy import _subkeys, _uniforms
+    from gpusplit.simulator.backends.numpy import _subkeys, _uniforms
 
     keys = _subkeys(np.array([1], np.uint64), np.arange(200_001))
     for one, other in itertools.combinations(

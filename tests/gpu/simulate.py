@@ -5,7 +5,7 @@ import sys
 
 import numpy as np
 
-from gpusplit.engine.backends import cuda, numba_cuda
+from gpusplit.simulator.backends import cuda, numba_cuda
 from tests.problems import KERNEL_CASES, VARIANTS, fingerprint
 
 if __name__ == "__main__":

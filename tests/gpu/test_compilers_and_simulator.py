@@ -6,8 +6,8 @@ import sys
 import gpu_report
 import pytest
 
-from gpusplit.engine.backends.cpu import CpuBackend
-from gpusplit.engine.backends.cupy import SEARCHES, WORD_TYPES
+from gpusplit.simulator.backends.cpu import CpuBackend
+from gpusplit.simulator.backends.cupy import SEARCHES, WORD_TYPES
 from tests.gpu.tools import needs
 from tests.oracle import ROOT
 from tests.problems import KERNEL_CASES, VARIANTS, fingerprint

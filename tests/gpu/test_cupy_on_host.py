@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 import gpusplit
-from gpusplit.engine import selection
-from gpusplit.engine.backends import cupy as cupy_backend
-from gpusplit.engine.backends.cpu import CpuBackend
-from gpusplit.engine.planning import Plan, Splitter
 from gpusplit.model.settings import Settings
 from gpusplit.sampling.run import Run
+from gpusplit.simulator import selection
+from gpusplit.simulator.backends import cupy as cupy_backend
+from gpusplit.simulator.backends.cpu import CpuBackend
+from gpusplit.simulator.planning import Plan, Splitter
 from tests.gpu.host_cupy import HostCupy
 from tests.gpu.tools import needs, needs_program
 from tests.problems import KERNEL_CASES, VARIANTS, fingerprint

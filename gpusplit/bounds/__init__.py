@@ -1,0 +1,1 @@
+"""Certified bounds, which are exact when they finish."""

@@ -1,0 +1,122 @@
+"""A decomposition in progress: certified bounds at any time."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from gpusplit.bounds import boxes
+from gpusplit.bounds.safest_flow import make_workspace
+from gpusplit.model.errors import UnsupportedError
+from gpusplit.model.result import Result
+from gpusplit.problem.problem import Problem
+from gpusplit.sampling.run import Run
+from gpusplit.sampling.summary import certified
+
+# Work is counted in arcs looked at, some tens of nanoseconds each.
+SLICE_WORK = 2_000_000
+FIRST_WORK = 50_000
+CROSS_CHECK_WORK = 1_000_000
+CONTRADICTION = 4.0  # standard errors
+SMALLEST_CERTAIN = 1e-300
+UNLIMITED = 2**62
+
+
+def require_discrete(problem: Problem, method: str) -> None:
+    if not problem.discrete:
+        raise UnsupportedError(method, "needs discrete laws, and some capacity here is continuous", "known-cuts")
+
+
+class Decomposition:
+    def __init__(self, problem: Problem, run: Run) -> None:
+        self.problem, self._run = problem, run
+        self._space = make_workspace(problem)
+        # Growing holds the old store beside the new one for a moment.
+        self._most_room = min(2**31 - 1, run.settings.memory * 2**20 * 2 // 3 // boxes.BYTES_PER_CONSTRAINT)
+        self.store = boxes.make_store(problem.bands, 8 * problem.components + 4096)
+        self.full = False
+
+    @property
+    def work(self) -> int:
+        return int(self.store.counts[boxes.WORK])
+
+    @property
+    def open_masses(self) -> np.ndarray:
+        return -self.store.keys[: self.store.counts[boxes.OPEN]]
+
+    @property
+    def ended(self) -> bool:
+        return self.full or self.store.counts[boxes.OPEN] == 0 or self._run.expired()
+
+    def masses(self) -> tuple[float, float, float]:
+        """Failed, open and working. The open mass is summed afresh, because a running total would cancel."""
+        failed, working = self.store.masses.sum(axis=1).tolist()
+        return failed, float(self.open_masses.sum()), working
+
+    def advance(self, work: int = UNLIMITED, splits: int = UNLIMITED) -> None:
+        """Until the total work, or the total of boxes split, reaches this."""
+        graph, bands = self.problem.graph, self.problem.bands
+        while not self.ended and self.work < work and (left := splits - int(self.store.counts[boxes.SPLITS])) > 0:
+            if not boxes.decompose(graph, bands, self._space, self.store, left, min(work, self.work + SLICE_WORK)):
+                self._grow()
+
+    def _grow(self) -> None:
+        room = min(2 * len(self.store.earlier), self._most_room)
+        self.full = room <= len(self.store.earlier)
+        if not self.full:
+            grown = {}
+            for name in ("earlier", "component", "band", "keys", "boxes"):
+                old = getattr(self.store, name)
+                grown[name] = np.empty(room, old.dtype)
+                grown[name][: len(old)] = old
+            self.store = self.store._replace(**grown)
+
+    def tighten(self, work: int = UNLIMITED) -> Result:
+        """Go on until the bounds meet `--rel-error`, or the total work reaches `work`."""
+        goal = self._run.settings.rel_error
+        while True:
+            self.advance(min(work, max(FIRST_WORK, self.work * 5 // 4)))
+            result = self.result()
+            if result.converged or self.ended or self.work >= work:
+                return result
+            self._run.report(math.log(result.rel_error) / math.log(goal), result.unreliability, result.rel_error)
+
+    def result(self) -> Result:
+        failed, undecided, working = self.masses()
+        # A box's probability takes a few roundings for each constraint in its chain.
+        rounding = 1e-15 * (len(self.problem.bands.low) + 4 * self.problem.components)
+        warnings: tuple[str, ...] = ()
+        if min(failed, working) + undecided < SMALLEST_CERTAIN:
+            undecided, warnings = SMALLEST_CERTAIN, (f"the answer is below {SMALLEST_CERTAIN:g}, the smallest handled",)
+        result = certified(failed, undecided, working, self._run.settings.confidence, rounding)
+        details = {"boxes": int(self.store.counts[boxes.SPLITS]), "open_boxes": len(self.open_masses)}
+        converged = result.rel_error <= self._run.settings.rel_error
+        return replace(result, converged=converged, warnings=warnings, method="bounds", details=details)
+
+
+def within_bounds(result: Result, bounds: Result) -> Result:
+    """A sampled result with certified bounds attached. They may narrow an unfinished one, or contradict it."""
+    low, high = bounds.ci
+    outside = max(low - result.unreliability, result.unreliability - high)
+    if outside <= CONTRADICTION * result.std_error:
+        if outside > 0 or result.converged:
+            return replace(result, bounds=bounds.ci)
+        ci, reliability_ci = (
+            (max(ours[0], theirs[0]), min(ours[1], theirs[1]))
+            for ours, theirs in ((result.ci, bounds.ci), (result.reliability_ci, bounds.reliability_ci))
+        )
+        return replace(result, ci=ci, reliability_ci=reliability_ci, bounds=bounds.ci)
+    warning = "the estimate lies outside certified bounds: a few unseen samples dominate, so the interval is the bounds"
+    error = max(high - result.unreliability, result.unreliability - low)
+    smaller = min(result.unreliability, result.reliability)
+    return replace(
+        result, std_error=error, rel_error=error / smaller if smaller else math.inf, ci=bounds.ci,
+        reliability_ci=bounds.reliability_ci, bounds=bounds.ci, converged=False, warnings=(*result.warnings, warning),
+    )  # fmt: skip
+
+
+def cross_check(problem: Problem, run: Run) -> Result:
+    """Brief bounds, for methods whose samples can miss what matters without showing it."""
+    decomposition = Decomposition(problem, run)
+    decomposition.advance(CROSS_CHECK_WORK)
+    return decomposition.result()

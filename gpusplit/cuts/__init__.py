@@ -1,0 +1,1 @@
+"""Likely cuts: finding them, and the probability that one of them is short."""

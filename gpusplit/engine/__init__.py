@@ -1,1 +1,0 @@
-"""Integer tables, the level loop, resampling and stopping."""

@@ -1,0 +1,1 @@
+"""Tiny reliabilities in acyclic networks."""

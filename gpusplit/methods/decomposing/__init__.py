@@ -1,0 +1,1 @@
+"""Methods that sample what a few splits of the state space leave open."""

@@ -1,0 +1,75 @@
+"""Bulteau and El Khadiri's stratified recursive importance sampling (1997).
+
+A sample splits its box M times, counts the mass that fails exactly, moves into one open box chosen by probability,
+and repeats until nothing is open.
+"""
+
+import numpy as np
+
+from gpusplit.bounds.boxes import FAILED, OPEN, WORK, Store, decompose, make_store, open_box, restart
+from gpusplit.bounds.decomposition import UNLIMITED, require_discrete
+from gpusplit.bounds.safest_flow import Workspace, make_workspace
+from gpusplit.compiling.jit import compiled, signed
+from gpusplit.compiling.picking import pick
+from gpusplit.compiling.random import uniform
+from gpusplit.methods.decomposing.strata import DEFAULT_DECOMPOSITIONS, sample_strata
+from gpusplit.model.result import Result
+from gpusplit.problem.problem import Bands, Graph, Problem
+from gpusplit.sampling.run import Run
+from gpusplit.sampling.stopping import block_size
+
+MOST_ROOM = 2**22
+# A sample whose weight falls this far below what it has found goes on only by Russian roulette.
+NEGLIGIBLE = 1e-3
+
+
+@compiled
+def _sample(
+    graph: Graph, bands: Bands, space: Workspace, outer: Store, inner: Store, splits: int, box: int, key: np.uint64
+) -> float:
+    open_box(outer, box, inner.root_low, inner.root_high)
+    failed, weight, depth = 0.0, 1.0, 0
+    while weight > 0:
+        restart(inner)
+        decompose(graph, bands, space, inner, splits, UNLIMITED)
+        failed += weight * inner.masses[FAILED, 0]
+        if inner.counts[OPEN] == 0:
+            break
+        cumulative = np.cumsum(-inner.keys[: inner.counts[OPEN]])
+        weight *= cumulative[-1]
+        if weight < NEGLIGIBLE * failed:
+            weight = NEGLIGIBLE * failed if uniform(key, 2 * depth + 1) * NEGLIGIBLE * failed < weight else 0.0
+        chosen = signed(inner.boxes[pick(cumulative, uniform(key, 2 * depth))])
+        open_box(inner, chosen, inner.root_low, inner.root_high)
+        depth += 1
+    return failed
+
+
+@compiled
+def _samples(
+    graph: Graph, bands: Bands, space: Workspace, outer: Store, inner: Store, splits: int, boxes: np.ndarray,
+    keys: np.ndarray, values: np.ndarray, done: int,
+) -> int:  # fmt: skip
+    """Fill `values` from `done` on, for a short while. Returns how many are then filled."""
+    inner.counts[WORK] = 0
+    while done < len(boxes) and inner.counts[WORK] < 2_000_000:
+        values[done] = _sample(graph, bands, space, outer, inner, splits, signed(boxes[done]), keys[done])
+        done += 1
+    return done
+
+
+def estimate(problem: Problem, run: Run) -> Result:
+    require_discrete(problem, "recursive")
+    splits = run.settings.decompositions or DEFAULT_DECOMPOSITIONS
+    room = 2 * problem.components + 1 + min(MOST_ROOM, 2 * problem.components * splits)
+
+    def sampler(store: Store, boxes: np.ndarray, keys: np.ndarray) -> np.ndarray:
+        space, inner = make_workspace(problem), make_store(problem.bands, room)
+        values, done = np.empty(len(boxes)), 0
+        while done < len(boxes):
+            run.check()
+            done = _samples(problem.graph, problem.bands, space, store, inner, splits, boxes, keys, values, done)
+        return values
+
+    effort = block_size(run, 20 * splits * problem.edges, 64)
+    return sample_strata(problem, run, "recursive", sampler, effort)

@@ -1,0 +1,1 @@
+"""Methods that draw the order of the repairs."""

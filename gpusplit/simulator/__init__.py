@@ -1,0 +1,1 @@
+"""The splitting simulator: clocks, plans, the level loop and its back ends."""

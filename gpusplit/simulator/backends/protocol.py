@@ -1,0 +1,38 @@
+"""What the level loop asks of a back end."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+
+from gpusplit.simulator.tables import Tables
+
+
+class Population(Protocol):
+    """Two generations of trajectories, kept wherever the back end computes. One thread uses it at a time."""
+
+    def advance(
+        self, step: int, keys: np.ndarray, effort: int, parents: np.ndarray, check: Callable[[], None]
+    ) -> np.ndarray:
+        """Make the next generation and return its weights (float64 [slots]), valid until the next call.
+
+        Slot i continues slot `parents[i]` (int32) of the last generation, or stays empty with weight 0 if that is
+        negative. At step 0 it continues the root. It is trajectory `i % effort` under `keys[i // effort]` (uint64).
+        A long call runs `check` now and then, which raises when time is out.
+        """
+
+    def states(self, slots: int) -> np.ndarray:
+        """The last generation on the host: word [slots, rows]."""
+
+
+class Backend(Protocol):
+    name: str
+    on_device: bool
+    """A device is fed large batches by one host thread; otherwise each thread runs small batches of its own."""
+
+    def populate(self, tables: Tables, slots: int) -> Population: ...
+
+    def slot_bytes(self, tables: Tables) -> int: ...
+
+    def free_bytes(self) -> int | None:
+        """Of device memory; None on the host, where `--memory` rules."""

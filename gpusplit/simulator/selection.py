@@ -1,0 +1,96 @@
+"""Choosing a back end, and checking a GPU one before it is trusted."""
+
+import functools
+import importlib.util
+import os
+import threading
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusplit.compiling.jit import off_the_clock
+from gpusplit.model.errors import BackendError, install_hint
+from gpusplit.model.settings import Settings
+from gpusplit.problem.build import assemble
+from gpusplit.problem.problem import IntBand, Problem
+from gpusplit.sampling.run import Run
+from gpusplit.simulator.backends.cpu import CpuBackend
+from gpusplit.simulator.backends.cuda import count_devices
+from gpusplit.simulator.backends.protocol import Backend
+from gpusplit.simulator.planning import Plan, Splitter
+
+GPU_BACKENDS = ("cupy", "numba-cuda")
+_opening = threading.Lock()
+
+
+class Choice(NamedTuple):
+    backend: Backend
+    note: str
+
+
+def tiny_problem(shared: bool) -> Problem:
+    """A bridge with mixed laws. With `shared`, two edges fail together, which takes the general searches."""
+    derated = (IntBand(0.05, 0, 0), IntBand(0.1, 4, 4), IntBand(0.85, 9, 9))
+    spread = (IntBand(0.1, 0, 0), IntBand(0.9, 2, 9))
+    edges = [(0, 1, True, 0), (0, 2, False, 1), (1, 2, True, 2), (1, 3, True, 3), (2, 3, True, 1 if shared else 4)]
+    return assemble(4, edges, [derated, spread, derated, spread, derated], [(0, 3, 10)])
+
+
+def agrees_with_cpu(backend: Backend) -> bool:
+    run, plan = Run(Settings(seed=0, replications=2)), Plan(np.array([0.3, 0.6, 1.0]), (12, 12, 12), 0.25)
+    for problem in (tiny_problem(shared=False), tiny_problem(shared=True)):
+        ours, theirs = (
+            Splitter(problem, run, each, guide=True).simulator(plan, "check").trace(0, 2)
+            for each in (CpuBackend(), backend)
+        )
+        if not np.array_equal(ours, theirs):
+            return False
+    return True
+
+
+def _open_gpu(name: str) -> Backend:
+    if importlib.util.find_spec(name.replace("-", "_")) is None:
+        raise BackendError(f"{name} is not installed; {install_hint('cuda13')}, or cuda12 for a CUDA 12 driver")
+    simulated = name == "numba-cuda" and os.environ.get("NUMBA_ENABLE_CUDASIM") == "1"
+    if not simulated and not count_devices():
+        raise BackendError("no CUDA driver or device was found")
+    if name == "cupy":
+        from gpusplit.simulator.backends.cupy import CupyBackend
+
+        return CupyBackend(importlib.import_module("cupy"))
+    from gpusplit.simulator.backends.numba_cuda import NumbaCudaBackend
+
+    return NumbaCudaBackend()
+
+
+@functools.cache
+def _checked_gpu(name: str) -> Backend | str:
+    """The back end, or why it cannot run."""
+    try:
+        backend = _open_gpu(name)
+        return backend if agrees_with_cpu(backend) else "it disagrees with the CPU on the self-check"
+    except BackendError as error:
+        return str(error)
+    except Exception as error:  # drivers and compilers fail in many ways, and each means the same here
+        return f"{type(error).__name__}: {str(error).strip()[:300]}"
+
+
+def choose_backend(name: str) -> Choice:
+    if name == "cpu":
+        return Choice(CpuBackend(), "")
+    with _opening, off_the_clock:
+        if name == "numpy":
+            from gpusplit.simulator.backends.numpy import NumpyBackend
+
+            return Choice(NumpyBackend(), "")
+        if name == "auto" and not count_devices():
+            return Choice(CpuBackend(), "back end cpu, because no CUDA driver or device was found")
+        reasons = []
+        for candidate in GPU_BACKENDS if name == "auto" else (name,):
+            outcome = _checked_gpu(candidate)
+            if not isinstance(outcome, str):
+                return Choice(outcome, f"back end {candidate}, which passed its self-check against the CPU")
+            reasons.append(f"back end {candidate} cannot run: {outcome}")
+    if name != "auto":
+        raise BackendError(reasons[0])
+    return Choice(CpuBackend(), "back end cpu, because " + "; and ".join(reasons))
