@@ -66,7 +66,8 @@ def cell_of(value: Any) -> Any:
         return value
     if isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0:
         return "|".join(str(item) for item in value)
-    return "" if isinstance(value, float) and math.isnan(value) else str(value)
+    text = str(value)
+    return "" if text == "nan" else text
 
 
 def name_of(cell: object) -> str:
@@ -178,6 +179,13 @@ def records_table(records: Iterable[tuple[int, Mapping[Any, Any]]], origin: str,
     return Table(origin, format, [str(key) for key in keys], 0, rows)
 
 
+def _values(column: Any) -> Iterable[Any]:
+    """Iterating over a data frame's column would widen a float32 0.1 to 0.10000000149."""
+    if (kind := str(column.dtype).lower()) in ("float16", "float32"):
+        return column.to_numpy(kind, na_value=math.nan)
+    return column
+
+
 def open_table(source: Any, required: Sequence[str], reading: Reading) -> Table:
     """From a path, a pandas data frame, or a list of mappings. In Python, lines count rows from 1."""
     if isinstance(source, str | os.PathLike):
@@ -189,7 +197,7 @@ def open_table(source: Any, required: Sequence[str], reading: Reading) -> Table:
         frame = source if source.index.names == [None] else source.reset_index()
 
         def rows() -> Iterator[Row]:
-            tuples = enumerate(frame.itertuples(index=False, name=None), 1)
+            tuples = enumerate(zip(*(_values(column) for _, column in frame.items()), strict=True), 1)
             return (row for line, values in tuples if any((row := (line, [*map(cell_of, values)]))[1]))
 
         table = Table("the data frame", "data frame", [str(name).strip() for name in frame.columns], 0, rows)

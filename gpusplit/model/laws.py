@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from gpusplit.model.errors import InputError
 
@@ -20,21 +20,27 @@ class Band(NamedTuple):
     high: float
 
 
+def as_written(value: Any) -> float:
+    """A float32 0.1 means 0.1, not the 0.10000000149 that it would widen to."""
+    narrow = getattr(getattr(value, "dtype", None), "name", "") in ("float16", "float32")
+    return float(str(value) if narrow else value)
+
+
 def complement(probability: float) -> float:
     """1 - p by p's decimal digits, so that 0.999999999999 leaves exactly 1e-12."""
-    return float(1 - Decimal(repr(float(probability))))
+    return float(1 - Decimal(repr(as_written(probability))))
 
 
 def check_probability(value: float, what: str = "probability") -> float:
     if not 0 <= value <= 1:
         raise InputError(f"{what} {value:g} is not between 0 and 1")
-    return float(value)
+    return value if type(value) is float else as_written(value)
 
 
 def check_capacity(value: float) -> float:
     if not value >= 0:
         raise InputError(f"capacity {value:g} is {'negative' if value < 0 else 'not a number'}")
-    return float(value)
+    return value if type(value) is float else as_written(value)
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,6 +54,8 @@ class Law:
     bands: tuple[Band, ...]
     relative_error: float = 0.0
     absolute_error: float = 0.0
+    unreached: tuple[float, float] | None = None
+    """The top state, if its probability is 0: scaling the failures down brings it back."""
 
     @staticmethod
     def fixed(capacity: float) -> "Law":
@@ -70,23 +78,27 @@ class Law:
             raise InputError("a uniform capacity needs a finite capacity_max")
         if high == 0:
             return Law((Band(1.0, 0.0, 0.0),))
-        return Law(tuple(band for band in (Band(down, 0.0, 0.0), Band(up, low, high)) if band.probability > 0))
+        if up == 0:
+            return Law((Band(down, 0.0, 0.0),), unreached=(low, high))
+        return Law((Band(down, 0.0, 0.0), Band(up, low, high)) if down else (Band(up, low, high),))
 
     @staticmethod
     def discrete(capacities: Iterable[float], probabilities: Iterable[float]) -> "Law":
         """Each capacity with its probability, in any order."""
-        values, masses = list(capacities), list(probabilities)
+        values, masses = list(capacities), list(map(check_probability, probabilities))
         if len(values) != len(masses):
             raise InputError(f"{len(values)} capacities but {len(masses)} probabilities")
         if len(values) > MAX_STATES:
             raise InputError(f"{len(values):,} states are over the limit of {MAX_STATES:,} a link")
         states: dict[float, float] = {}
-        for value, mass in zip(values, masses, strict=True):
-            states[check_capacity(value)] = states.get(value, 0.0) + check_probability(mass)
+        for value, mass in zip(map(check_capacity, values), masses, strict=True):
+            states[value] = states.get(value, 0.0) + mass
         total = math.fsum(masses)
         if abs(total - 1) > SUM_TOLERANCE:
             raise InputError(f"probabilities sum to {total:.10g}, not 1")
-        return Law(tuple(Band(mass / total, value, value) for value, mass in sorted(states.items()) if mass > 0))
+        bands = tuple(Band(mass / total, value, value) for value, mass in sorted(states.items()) if mass > 0)
+        top = max(states)
+        return Law(bands, unreached=None if states[top] else (top, top))
 
     @property
     def approximate(self) -> bool:
@@ -103,7 +115,9 @@ class Law:
 
     def scaled(self, factor: float) -> "Law":
         """This law with every down or derated state `factor` times as likely."""
-        if factor == 1 or len(self.bands) == 1:
+        if self.unreached and factor < 1:
+            return Law((*self.bands, Band(0.0, *self.unreached))).scaled(factor)
+        if factor == 1 or self.unreached or len(self.bands) == 1:
             return self
         if self.approximate:
             raise InputError("--failure-scale does not apply to a scipy.stats law")

@@ -6,6 +6,7 @@ from typing import Any
 
 from gpusplit import io
 from gpusplit.model.errors import InputError, suggest
+from gpusplit.model.laws import as_written
 from gpusplit.model.settings import Settings
 
 
@@ -91,6 +92,6 @@ def split_options(options: Mapping[str, Any]) -> tuple[Request, Settings]:
 
 def _number(value: Any, flag: str) -> float:
     try:
-        return float(value)
+        return as_written(value)
     except (TypeError, ValueError):
         raise InputError(f"{flag} must be a number, not {value!r}") from None

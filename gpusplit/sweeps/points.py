@@ -35,6 +35,8 @@ class Base(NamedTuple):
     network: Network
     tables: Mapping[str, Any]
     digest: str
+    unreached: str = ""
+    """Of the top states of probability 0, if any. They matter only when failures are scaled down."""
 
 
 class Outcome(NamedTuple):
@@ -74,7 +76,9 @@ def read_base(source: object, request: Request) -> Base:
         [(group.probability, group.links) for group in tables.get("risk_groups", ())],
         sorted(tables),
     )
-    return Base(network, tables, content)
+    items = (*network.links, *tables.get("supplies", network.supplies), *tables.get("nodes", ()))
+    unreached = [(place, top) for place, item in enumerate(items) if (top := getattr(item.law, "unreached", None))]
+    return Base(network, tables, content, _digest(unreached) if unreached else "")
 
 
 def identify(base: Base, options: Mapping[str, Any]) -> tuple[str, int]:
@@ -94,7 +98,7 @@ def identify(base: Base, options: Mapping[str, Any]) -> tuple[str, int]:
         for name, value in vars(settings).items()
         if name not in _PLACEMENT and value != getattr(_DEFAULTS, name)
     )
-    identity = _digest(base.digest, asked, chosen)
+    identity = _digest(base.digest + (base.unreached if request.failure_scale < 1 else ""), asked, chosen)
     return "h" + identity, int(identity[:12], 16)  # the letter keeps spreadsheets from seeing a number
 
 
