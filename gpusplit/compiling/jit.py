@@ -6,7 +6,7 @@ import threading
 import time
 from collections.abc import Callable
 from pathlib import Path
-from types import FunctionType
+from types import FunctionType, ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
@@ -40,9 +40,9 @@ def _compile(function: F, **options: bool) -> F:
     function.__qualname__ += "_" + _fingerprint(cast(FunctionType, function))
     jit: Any = numba.njit
     try:
-        return cast(F, jit(nogil=True, error_model="numpy", cache=True, **options)(function))
+        return cast(F, jit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, cache=True, **options)(function))
     except RuntimeError:  # no writable folder for the cache
-        return cast(F, jit(nogil=True, error_model="numpy", **options)(function))
+        return cast(F, jit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function))
 
 
 def _fingerprint(root: FunctionType) -> str:
@@ -50,8 +50,10 @@ def _fingerprint(root: FunctionType) -> str:
     functions, parts = [root], set()
     for function in functions:
         parts.add(function.__code__.co_filename)
-        for name in function.__code__.co_names:
-            value = function.__globals__.get(name)
+        names = function.__code__.co_names
+        modules = [each for name in names if isinstance(each := function.__globals__.get(name), ModuleType)]
+        scopes = [function.__globals__, *(vars(each) for each in modules if each.__name__.startswith("gpusplit"))]
+        for name, value in ((name, scope[name]) for scope in scopes for name in names if name in scope):
             value = getattr(value, "py_func", value)
             if isinstance(value, FunctionType) and value.__module__.startswith("gpusplit") and value not in functions:
                 functions.append(value)
