@@ -11,7 +11,8 @@ import numpy as np
 from gpusplit.bounds.safest_flow import Workspace, band_mass, find_safest_flow
 from gpusplit.compiling.heap import heap_pop, heap_push
 from gpusplit.compiling.jit import compiled_in_place, device, signed
-from gpusplit.problem.problem import Bands, Graph
+from gpusplit.problem.laws import Bands
+from gpusplit.problem.problem import Graph
 
 # Entries of `Store.counts`, and of `Store.masses`.
 CONSTRAINTS, OPEN, WORK, SPLITS = range(4)

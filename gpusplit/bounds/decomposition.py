@@ -17,8 +17,6 @@ from gpusplit.sampling.summary import certified
 SLICE_WORK = 2_000_000
 FIRST_WORK = 50_000
 CROSS_CHECK_WORK = 1_000_000
-CONTRADICTION = 4.0  # standard errors
-SMALLEST_CERTAIN = 1e-300
 UNLIMITED = 2**62
 
 
@@ -84,35 +82,11 @@ class Decomposition:
     def result(self) -> Result:
         failed, undecided, working = self.masses()
         # A box's probability takes a few roundings for each constraint in its chain.
-        rounding = 1e-15 * (len(self.problem.bands.low) + 4 * self.problem.components)
-        warnings: tuple[str, ...] = ()
-        if min(failed, working) + undecided < SMALLEST_CERTAIN:
-            undecided, warnings = SMALLEST_CERTAIN, (f"the answer is below {SMALLEST_CERTAIN:g}, the smallest handled",)
+        rounding = 1e-15 * (len(self.problem.laws.low) + 4 * self.problem.components)
         result = certified(failed, undecided, working, self._run.settings.confidence, rounding)
         details = {"boxes": int(self.store.counts[boxes.SPLITS]), "open_boxes": len(self.open_masses)}
         converged = result.rel_error <= self._run.settings.rel_error
-        return replace(result, converged=converged, warnings=warnings, method="bounds", details=details)
-
-
-def within_bounds(result: Result, bounds: Result) -> Result:
-    """A sampled result with certified bounds attached. They may narrow an unfinished one, or contradict it."""
-    low, high = bounds.ci
-    outside = max(low - result.unreliability, result.unreliability - high)
-    if outside <= CONTRADICTION * result.std_error:
-        if outside > 0 or result.converged:
-            return replace(result, bounds=bounds.ci)
-        ci, reliability_ci = (
-            (max(ours[0], theirs[0]), min(ours[1], theirs[1]))
-            for ours, theirs in ((result.ci, bounds.ci), (result.reliability_ci, bounds.reliability_ci))
-        )
-        return replace(result, ci=ci, reliability_ci=reliability_ci, bounds=bounds.ci)
-    warning = "the estimate lies outside certified bounds: a few unseen samples dominate, so the interval is the bounds"
-    error = max(high - result.unreliability, result.unreliability - low)
-    smaller = min(result.unreliability, result.reliability)
-    return replace(
-        result, std_error=error, rel_error=error / smaller if smaller else math.inf, ci=bounds.ci,
-        reliability_ci=bounds.reliability_ci, bounds=bounds.ci, converged=False, warnings=(*result.warnings, warning),
-    )  # fmt: skip
+        return replace(result, converged=converged and not result.warnings, method="bounds", details=details)
 
 
 def cross_check(problem: Problem, run: Run) -> Result:

@@ -9,7 +9,8 @@ import numpy as np
 
 from gpusplit.compiling.heap import heap_pop, heap_push
 from gpusplit.compiling.jit import device, signed
-from gpusplit.problem.problem import Bands, Graph, Problem
+from gpusplit.problem.laws import Bands
+from gpusplit.problem.problem import Graph, Problem
 
 
 class Workspace(NamedTuple):

@@ -15,7 +15,8 @@ from gpusplit.compiling.jit import compiled, device, signed
 from gpusplit.compiling.picking import pick
 from gpusplit.compiling.random import subkey, uniform
 from gpusplit.flows.states import Cut
-from gpusplit.problem.problem import Bands, Problem
+from gpusplit.problem.laws import Bands
+from gpusplit.problem.problem import Problem
 
 MOST_CELLS = 512
 # Cuts this much less likely than the likeliest are left to the remainder.
@@ -158,13 +159,13 @@ def _grid(problem: Problem, cut: Cut) -> tuple[int, int]:
     """The step and the number of steps. Steps divide the user's own numbers where they can, so ties stay exact."""
     slack = sum(int(_top(problem.bands, component)) for component in cut.components) - cut.demand
     cell = max(1, -(-(slack + 1) // MOST_CELLS))
-    if cell < problem.grain:
+    if cell < 1:
         parts = next(
-            parts for parts in range(min(MOST_CELLS, problem.grain // cell), 0, -1) if not problem.grain % parts
+            parts for parts in range(min(MOST_CELLS, 1 // cell), 0, -1) if not 1 % parts
         )
-        cell = problem.grain // parts
-    elif problem.grain > 1:
-        cell = math.ceil(cell / problem.grain) * problem.grain
+        cell = 1 // parts
+    elif 1 > 1:
+        cell = math.ceil(cell / 1) * 1
     return cell, slack // cell + 1
 
 

@@ -7,16 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-
-class IntBand(NamedTuple):
-    """With this probability the capacity is uniform on the integers low..high."""
-
-    probability: float
-    low: int
-    high: int
-
-
-IntLaw = tuple[IntBand, ...]
+from gpusplit.compiling.jit import compiled_in_place
+from gpusplit.problem.laws import Bands, Laws, by_component, chosen_laws
 
 
 class Graph(NamedTuple):
@@ -33,27 +25,18 @@ class Graph(NamedTuple):
     sinks: np.ndarray  # [commodities]
 
 
-class Bands(NamedTuple):
-    """The laws for compiled code. Components with the same law share its bands."""
-
-    start: np.ndarray  # uint32 [components] its lowest band
-    length: np.ndarray  # uint32 [components] its number of bands
-    probability: np.ndarray  # float64 [bands]
-    low: np.ndarray  # int64 [bands]
-    high: np.ndarray  # int64 [bands]
+@compiled_in_place
+def _group(keys: np.ndarray, room: np.ndarray, order: np.ndarray) -> None:
+    for item in range(len(keys)):
+        order[room[keys[item]]] = item
+        room[keys[item]] += 1
 
 
-def flatten_laws(laws: tuple[IntLaw, ...], law_of: np.ndarray) -> Bands:
-    counts = np.array([len(law) for law in laws], np.uint32)
-    starts = (np.cumsum(counts) - counts).astype(np.uint32)
-    bands = [band for law in laws for band in law]
-    return Bands(
-        starts[law_of],
-        counts[law_of],
-        np.array([band.probability for band in bands], np.float64),
-        np.array([band.low for band in bands], np.int64),
-        np.array([band.high for band in bands], np.int64),
-    )
+def grouped(keys: np.ndarray, groups: int) -> tuple[np.ndarray, np.ndarray]:
+    """A counting sort: where each group starts (int64 [groups + 1]), and the items in stable order."""
+    first, order = np.append(0, np.cumsum(np.bincount(keys, minlength=groups))), np.empty(len(keys), np.int64)
+    _group(np.ascontiguousarray(keys, np.int64), first.copy(), order)
+    return first, order
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,8 +53,8 @@ class Problem:
     two_way: np.ndarray  # bool [edges]
     component: np.ndarray  # int64 [edges]
     law_of: np.ndarray  # int64 [components] index into `laws`
-    laws: tuple[IntLaw, ...]
-    """Ascending, clipped at the largest demand, with no band of probability 0."""
+    laws: Laws
+    """Clipped at the largest demand."""
     origin: np.ndarray  # int64 [components]
     """Each component's number before unused ones were left out: unreduced, its place in `Question.element_names`."""
     sources: np.ndarray  # int64 [commodities]
@@ -79,8 +62,6 @@ class Problem:
     demands: np.ndarray  # int64 [commodities]
     unit: Fraction = Fraction(1)
     """The user's capacity for the integer 1."""
-    grain: int = 1
-    """Every capacity that the user wrote is a multiple of this; above 1 only with continuous laws."""
     warnings: tuple[str, ...] = ()
     node_names: tuple[str, ...] = ()
     """Of the first nodes, for messages; the rest are helpers. Reductions drop them."""
@@ -95,7 +76,17 @@ class Problem:
 
     @cached_property
     def discrete(self) -> bool:
-        return all(band.low == band.high for law in self.laws for band in law)
+        return bool((self.laws.low == self.laws.high).all())
+
+    @property
+    def edge_table(self) -> np.ndarray:
+        """int64 [edges, 4], as `assemble` takes it."""
+        return np.column_stack([self.tail, self.head, self.two_way, self.component])
+
+    @property
+    def terminal(self) -> np.ndarray:
+        """bool [nodes]"""
+        return np.bincount(np.append(self.sources, self.sinks), minlength=self.nodes) > 0
 
     @property
     def shared(self) -> bool:
@@ -115,14 +106,13 @@ class Problem:
 
     @cached_property
     def bands(self) -> Bands:
-        return flatten_laws(self.laws, self.law_of)
+        return by_component(self.laws, self.law_of)
 
     @cached_property
     def graph(self) -> Graph:
         enters = np.column_stack([self.head, self.tail]).ravel()
         leaves = np.column_stack([self.tail, self.head]).ravel()
-        arcs = np.argsort(leaves, kind="stable")
-        first = np.searchsorted(leaves[arcs], np.arange(self.nodes + 1))
+        first, arcs = grouped(leaves, self.nodes)
         first_edge = np.searchsorted(self.component, np.arange(self.components + 1))
         tables = (first, arcs, enters[arcs], enters, self.two_way, self.component, first_edge, self.sources, self.sinks)
         return Graph(*(table.astype(np.uint32) for table in tables))
@@ -136,3 +126,20 @@ class Problem:
     def highest(self) -> np.ndarray:
         """int64 [components]"""
         return self.bands.high[self.bands.start + self.bands.length - 1]
+
+
+def _renumbered(numbers: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The numbers below `count` that are used, ascending, and each entry's place among them."""
+    used = np.bincount(numbers, minlength=count) > 0
+    return np.flatnonzero(used), (np.cumsum(used) - 1)[numbers]
+
+
+def assemble(nodes: int, edges: np.ndarray, laws: Laws, law_of: np.ndarray, commodities: np.ndarray) -> Problem:
+    """From rows of tail, head, two-way and component, and of source, sink and demand. What no edge uses is left out."""
+    tail, head, two_way, component = edges[grouped(edges[:, 3], len(law_of))[1]].T.copy()
+    origin, component = _renumbered(component, len(law_of))
+    used, law_of = _renumbered(law_of[origin], len(laws.first) - 1)
+    sources, sinks, demands = commodities.T.copy()
+    return Problem(
+        nodes, tail, head, two_way > 0, component, law_of, chosen_laws(laws, used), origin, sources, sinks, demands
+    )

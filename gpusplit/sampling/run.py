@@ -1,10 +1,11 @@
 """One estimation in progress: its settings, seed, clock and progress."""
 
+import contextlib
 import hashlib
 import os
 import secrets
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -44,13 +45,23 @@ class Run:
         self.notes: list[str] = []
         self._progress = progress
         self._began = working_clock()
+        self._limit = settings.seconds_allowed
 
     @property
     def seconds(self) -> float:
         return working_clock() - self._began
 
     def expired(self) -> bool:
-        return self.abandoned or self.stop.is_set() or self.seconds >= self.settings.seconds_allowed
+        return self.abandoned or self.stop.is_set() or self.seconds >= self._limit
+
+    @contextlib.contextmanager
+    def overtime(self, seconds: float) -> Iterator[None]:
+        """For a last, brief piece of work that must not be lost to the time limit."""
+        self._limit += seconds
+        try:
+            yield
+        finally:
+            self._limit = self.settings.seconds_allowed
 
     def check(self) -> None:
         if self.expired():

@@ -11,8 +11,8 @@ import numpy as np
 from gpusplit.compiling.jit import off_the_clock
 from gpusplit.model.errors import BackendError, install_hint
 from gpusplit.model.settings import Settings
-from gpusplit.problem.build import assemble
-from gpusplit.problem.problem import IntBand, Problem
+from gpusplit.problem.laws import laws_from
+from gpusplit.problem.problem import Problem, assemble
 from gpusplit.sampling.run import Run
 from gpusplit.simulator.backends.cpu import CpuBackend
 from gpusplit.simulator.backends.cuda import count_devices
@@ -30,10 +30,9 @@ class Choice(NamedTuple):
 
 def tiny_problem(shared: bool) -> Problem:
     """A bridge with mixed laws. With `shared`, two edges fail together, which takes the general searches."""
-    derated = (IntBand(0.05, 0, 0), IntBand(0.1, 4, 4), IntBand(0.85, 9, 9))
-    spread = (IntBand(0.1, 0, 0), IntBand(0.9, 2, 9))
+    laws = laws_from([[(0.05, 0, 0), (0.1, 4, 4), (0.85, 9, 9)], [(0.1, 0, 0), (0.9, 2, 9)]])
     edges = [(0, 1, True, 0), (0, 2, False, 1), (1, 2, True, 2), (1, 3, True, 3), (2, 3, True, 1 if shared else 4)]
-    return assemble(4, edges, [derated, spread, derated, spread, derated], [(0, 3, 10)])
+    return assemble(4, np.array(edges, np.int64), laws, np.array([0, 1, 0, 1, 0]), np.array([(0, 3, 10)]))
 
 
 def agrees_with_cpu(backend: Backend) -> bool:

@@ -14,7 +14,8 @@ from gpusplit.compiling.picking import pick
 from gpusplit.compiling.random import uniform
 from gpusplit.methods.decomposing.strata import DEFAULT_DECOMPOSITIONS, sample_strata
 from gpusplit.model.result import Result
-from gpusplit.problem.problem import Bands, Graph, Problem
+from gpusplit.problem.laws import Bands
+from gpusplit.problem.problem import Graph, Problem
 from gpusplit.sampling.run import Run
 from gpusplit.sampling.stopping import block_size
 

@@ -14,7 +14,7 @@ from gpusplit.model.result import Result
 from gpusplit.problem.problem import Problem
 from gpusplit.sampling.run import Run
 from gpusplit.sampling.stopping import sample_until
-from gpusplit.sampling.summary import Sampling
+from gpusplit.sampling.summary import Sampling, within_bounds
 
 DEFAULT_DECOMPOSITIONS = 4
 # Samples: where three such are due, one run in twenty sees none, and an interval of two errors must reach that far.
@@ -55,4 +55,4 @@ def sample_strata(problem: Problem, run: Run, method: str, sampler: Sampler, eff
     sampling = Sampling(effort, failed, undecided, working, doubt=lambda count: UNSEEN * undecided / (count * effort))
     result = sample_until(draw, run, sampling)
     details = {**result.details, "effort": effort, "decompositions": decompositions, "strata": len(cumulative)}
-    return replace(result, bounds=certain.bounds, details=details)
+    return within_bounds(replace(result, details=details), certain)

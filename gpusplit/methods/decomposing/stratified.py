@@ -9,7 +9,8 @@ from gpusplit.compiling.random import uniform
 from gpusplit.flows.states import Checker, first_unserved, make_checker
 from gpusplit.methods.decomposing.strata import sample_strata
 from gpusplit.model.result import Result
-from gpusplit.problem.problem import Bands, Problem
+from gpusplit.problem.laws import Bands
+from gpusplit.problem.problem import Problem
 from gpusplit.sampling.run import Run
 from gpusplit.sampling.stopping import block_size
 

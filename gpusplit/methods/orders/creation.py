@@ -4,7 +4,6 @@ A component is at the highest level whose clock has rung. With rates log(F(k) / 
 time 1 (Botev, L'Ecuyer and Tuffin, 2018).
 """
 
-import itertools
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -12,16 +11,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusplit.bounds.decomposition import cross_check, require_discrete, within_bounds
+from gpusplit.bounds.decomposition import cross_check, require_discrete
 from gpusplit.compiling.jit import device
 from gpusplit.compiling.random import uniform
 from gpusplit.methods.orders.exponential_sums import jump_weights, tail
 from gpusplit.model.errors import UnsupportedError
 from gpusplit.model.result import Result
+from gpusplit.problem.laws import ranges
 from gpusplit.problem.problem import Problem
 from gpusplit.sampling.run import Run
 from gpusplit.sampling.stopping import block_size, sample_until
-from gpusplit.sampling.summary import Sampling
+from gpusplit.sampling.summary import Sampling, within_bounds
 
 MOST_TAIL_WORK = 3e8
 
@@ -39,19 +39,14 @@ class Clocks(NamedTuple):
 
 def make_clocks(problem: Problem, method: str) -> Clocks:
     require_discrete(problem, method)
-    by_law = []
-    for law in problem.laws:
-        below = itertools.accumulate(band.probability for band in law)
-        by_law.append(
-            [(band.low, math.log1p(band.probability / mass)) for band, mass in zip(law[1:], below, strict=False)]
-        )
-    rows = [(index, *clock) for index, law in enumerate(problem.law_of.tolist()) for clock in by_law[law]]
-    component, capacity, rate = zip(*rows, strict=True)
+    bands, counts = problem.bands, problem.bands.length.astype(np.int64) - 1
+    band = ranges(bands.start.astype(np.int64) + 1, counts)
+    component, capacity = np.repeat(np.arange(problem.components), counts), bands.low[band]
+    rate = np.log1p(bands.probability[band] / bands.at_most[band - 1])
     total = math.fsum(rate)
     if total * len(rate) > MOST_TAIL_WORK:
         raise UnsupportedError(method, "takes time quadratic in the number of links, and this network is too large")
-    arrays = np.array(component, np.int64), np.array(capacity, np.int64), np.array(rate)
-    return Clocks(*arrays, problem.lowest, total, jump_weights(total))
+    return Clocks(component, capacity, rate, problem.lowest, total, jump_weights(total))
 
 
 def require_undirected_connectivity(problem: Problem, method: str) -> None:
