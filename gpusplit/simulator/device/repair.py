@@ -6,12 +6,12 @@ No product here feeds a sum directly: a GPU would fuse the two, round differentl
 import numpy as np
 
 from gpusplit.compiling.jit import device, signed
+from gpusplit.compiling.picking import first_above
 from gpusplit.compiling.random import uniform
 from gpusplit.problem.problem import Graph
 from gpusplit.simulator.clocks import Ladder
 
 ONE = np.uint64(1)
-SHORT_SCAN = np.uint64(10)
 
 
 @device
@@ -23,21 +23,6 @@ def capacity_of(graph: Graph, residual: np.ndarray, edge: int) -> int:
 @device
 def band_of(ladder: Ladder, code: np.ndarray, component: int) -> np.uint64:
     return np.uint64(ladder.start[component]) + (np.uint64(code[component]) >> ONE)
-
-
-@device
-def first_above(table: np.ndarray, start: int | np.uint64, count: int | np.uint64, value: float) -> np.uint64:
-    """The first of `count` ascending entries that is above `value`, or else the last."""
-    found, left = np.uint64(start), np.uint64(count)
-    while left > SHORT_SCAN:
-        half = left >> ONE
-        found += half * np.uint64(table[found + half - ONE] <= value)
-        left -= half
-    passed, position = found, found + left - ONE
-    while position > found:  # counting beats halving here: it has no branch to mispredict
-        position -= ONE
-        passed += np.uint64(table[position] <= value)
-    return passed
 
 
 @device
