@@ -20,6 +20,7 @@ METHODS = (
     "turnip-splitting",
     "generalized-splitting",
     "paths",
+    "frontier",
 )
 BACKENDS = ("auto", "cupy", "numba-cuda", "cpu", "numpy")
 CLOCKS = ("gradual", "mlcp", "mlcp-smallest-first")

@@ -70,7 +70,7 @@ def test_general_methods(kind, method):
         result = gpusplit.estimate(
             **question, method=method, seed=number, rel_error=0.03, reduce=bool(number), threads=1
         )
-        assert result.converged and result.method in (method, "bounds", "splitting", "known-cuts")
+        assert result.converged and result.method in (method, "bounds", "splitting", "known-cuts", "frontier")
         assert_agrees(result, truth)
         assert result.unreliability + result.reliability == pytest.approx(1)
 
