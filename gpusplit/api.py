@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+from gpusplit.cuts.evidence import cross_checked
 from gpusplit.flows.states import carries
 from gpusplit.methods import Method, load_method
 from gpusplit.model.question import Question
@@ -14,11 +15,16 @@ from gpusplit.model.settings import Settings
 from gpusplit.posing import pose, split_options
 from gpusplit.problem.build import build_problem
 from gpusplit.problem.problem import Problem
-from gpusplit.problem.reductions import reduce
+from gpusplit.problem.reductions import MANY_STATES, reduce
+from gpusplit.problem.series_parallel import FEW_STATES
 from gpusplit.sampling.run import OutOfTime, Progress, Run
 from gpusplit.sampling.stopping import nothing_known
 from gpusplit.sampling.summary import certified
 from gpusplit.simulator.selection import GPU_BACKENDS, choose_backend
+
+# The others slow down with each state of a law, so that merging a wide group would gain them nothing.
+MANY_STATE_METHODS = ("auto", "known-cuts", "splitting", "fixed-splitting", "crude")
+CHECK_OVERTIME = 1.0
 
 
 def estimate(
@@ -91,17 +97,30 @@ def _answer(question: Question, method: Method, run: Run) -> Result:
         elif carries(problem, problem.lowest):
             result = certainly(0.0, "the demand is met even with everything at its lowest capacity")
         else:
-            result = method(_reduced(problem, run), run)
+            smaller = _reduced(problem, run)
+            result = _checked(method(smaller, run), smaller, run)
     except OutOfTime:
         result = nothing_known(run)
     return replace(result, warnings=(*problem.warnings, *result.warnings))
+
+
+def _checked(result: Result, problem: Problem, run: Run) -> Result:
+    """Every sampled result meets a search for cuts. That of `known-cuts` is made of one."""
+    if not result.details.get("replications") or result.method == "known-cuts" or run.stop.is_set():
+        return result
+    with run.overtime(CHECK_OVERTIME):
+        try:
+            return cross_checked(result, problem, run)
+        except OutOfTime:
+            warning = f"{run.why_stopped()} before a search for cuts could check the estimate"
+            return replace(result, converged=False, warnings=(*result.warnings, warning))
 
 
 def _reduced(problem: Problem, run: Run) -> Problem:
     # `paths` takes linear time anyway, and must show a cycle in the user's own nodes.
     if not run.settings.reduce or run.settings.method == "paths":
         return problem
-    smaller = reduce(problem)
+    smaller = reduce(problem, MANY_STATES if run.settings.method in MANY_STATE_METHODS else FEW_STATES)
     if smaller.edges == problem.edges:
         return problem
     run.note(f"exact reductions left {smaller.edges:,} of {problem.edges:,} edges")

@@ -9,10 +9,12 @@ from unittest import mock
 
 import numpy as np
 
-from gpusplit.simulator.backends.cupy import OPTIONS, SEARCHES, WORD_TYPES, kernel_source
+from gpusplit.flows.detours import Scratch
+from gpusplit.simulator.backends.cupy import OPTIONS, SEARCHES, WORD_TYPES, kernel_source, trees_source
 from gpusplit.simulator.clocks import Clock
-from gpusplit.simulator.selection import tiny_problem
+from gpusplit.simulator.selection import tiny_forest, tiny_problem
 from gpusplit.simulator.tables import make_tables
+from gpusplit.topdown.trees import Job, walk_shapes
 
 ARCHITECTURES = (75, 80, 86, 89, 90, 100, 120)
 
@@ -30,9 +32,9 @@ def _usage(log: str) -> Usage:
     return Usage(most(r"(\d+) registers"), most(r"(\d+) bytes spill"), most(r"(\d+) bytes stack"))
 
 
-def compile_cuda_cpp(word: str, search: str, architecture: int) -> Usage:
+def compile_cuda_cpp(source: str, architecture: int) -> Usage:
     nvrtc = import_module("cupy.cuda").nvrtc
-    program = nvrtc.createProgram(kernel_source(word, search), "splitting.cu", [], [])
+    program = nvrtc.createProgram(source, "kernel.cu", [], [])
     try:
         nvrtc.compileProgram(program, [*OPTIONS, f"--gpu-architecture=sm_{architecture}", "--ptxas-options=-v"])
     except Exception as error:
@@ -42,16 +44,27 @@ def compile_cuda_cpp(word: str, search: str, architecture: int) -> Usage:
 
 def compile_numba_ptx(word: str, architecture: int) -> str:
     """For the argument types that the back end launches with."""
-    numba, cuda = import_module("numba"), import_module("numba.cuda")
     problem = tiny_problem(shared=False)
     tables = make_tables(problem, Clock(problem, "gradual"), np.ones(1), "augmenting", True, True)
     vectors = [np.empty(2, kind) for kind in (np.uint64, np.int32)]
     matrices: list[Any] = [np.empty((2, 2), kind) for kind in (word, word, *(kind for _, kind in tables.scratch))]
     arguments = (*tables.constants, 0, 0, 0, *vectors, *matrices, np.empty(2))
+    return _compile_numba("advance", arguments, architecture)
+
+
+def compile_numba_trees_ptx(architecture: int) -> str:
+    forest = tiny_forest()[0]
+    rows: list[Any] = [np.empty((2, 2), kind) for _, kind in walk_shapes(forest, 1)]
+    task = (Job(np.uint64(0), 0, 0, 0), 0, 0, np.empty(2, np.uint32), np.empty(2, np.uint8))
+    return _compile_numba("walk", (forest, Scratch(*rows[:-1]), rows[-1], *task), architecture)
+
+
+def _compile_numba(name: str, arguments: tuple[Any, ...], architecture: int) -> str:
+    numba, cuda = import_module("numba"), import_module("numba.cuda")
     capability = divmod(architecture, 10)
     device = SimpleNamespace(compute_capability=capability)
     with mock.patch("numba.cuda.dispatcher.get_current_device", return_value=device):
-        kernel = import_module("gpusplit.simulator.backends.numba_cuda").advance
+        kernel = getattr(import_module("gpusplit.simulator.backends.numba_cuda"), name)
         return cuda.compile_ptx(kernel, tuple(map(numba.typeof, arguments)), cc=capability)[0]
 
 
@@ -74,10 +87,17 @@ def main() -> None:
     argparse.ArgumentParser(description=__doc__).parse_args()
     print("| Kernel | Registers | Bytes spilled |\n|---|---|---|")
     for search in SEARCHES:
-        usages = [compile_cuda_cpp(word, search, each) for word in WORD_TYPES for each in ARCHITECTURES]
-        print(_row("CUDA C++, " + search.removeprefix("SEARCH_").lower().replace("_", "-"), usages), flush=True)
-    ptx = compile_numba_ptx("int16", ARCHITECTURES[0])
-    print(_row("numba-cuda, int16", [assemble_ptx(ptx, each) for each in ARCHITECTURES]))
+        usages = [compile_cuda_cpp(kernel_source(word, search), each) for word in WORD_TYPES for each in ARCHITECTURES]
+        print(
+            _row("CUDA C++, splitting, " + search.removeprefix("SEARCH_").lower().replace("_", "-"), usages), flush=True
+        )
+    print(_row("CUDA C++, trees", [compile_cuda_cpp(trees_source(), each) for each in ARCHITECTURES]), flush=True)
+    oldest = ARCHITECTURES[0]
+    for name, ptx in (
+        ("splitting, int16", compile_numba_ptx("int16", oldest)),
+        ("trees", compile_numba_trees_ptx(oldest)),
+    ):
+        print(_row(f"numba-cuda, {name}", [assemble_ptx(ptx, each) for each in ARCHITECTURES]))
 
 
 if __name__ == "__main__":

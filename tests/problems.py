@@ -3,12 +3,18 @@
 import numpy as np
 
 from gpusplit import Law
+from gpusplit.cuts.lists import chosen_cuts
+from gpusplit.cuts.pool import Pool
+from gpusplit.cuts.search import Searches
+from gpusplit.flows.transport import make_transport
 from gpusplit.io.examples import grid_links
 from gpusplit.model.settings import Settings
 from gpusplit.posing import pose, split_options
 from gpusplit.problem.build import build_problem
 from gpusplit.sampling.run import Run
 from gpusplit.simulator.planning import Plan, Splitter
+from gpusplit.topdown.tables import NOTHING_HELD, Tempering
+from gpusplit.topdown.trees import Job
 from tests.oracle import network_of, random_network
 
 
@@ -30,13 +36,19 @@ KERNEL_CASES = {
     "small": lambda: problem_of(random_network(1, 6, 12), "0", "5", 3),
     "small directed": lambda: problem_of(grid(3, DERATED, directed=True), "r0c0", "r2c2", 3),
     "general": lambda: problem_of(grid(7, DERATED), "r2c2", "r4c5", 5),
-    "continuous": lambda: problem_of("dodecahedron-continuous", "0", "15", 250),
+    "continuous": lambda: problem_of("dodecahedron-continuous", "0", "15", 250, failure_probability=0.02),
     "continuous general": lambda: problem_of(grid(7, Law.uniform(0, 10, 0.01)), "r3c3", "r4c4", 8),
     "wide words": lambda: problem_of(grid(3, Law.discrete([0, 1.0000000001, 3], [0.1, 0.2, 0.7])), "r0c0", "r2c2", 4),
     "terminals": lambda: problem_of(grid(4, Law.up_down(1, 0.05)), terminals=["r0c0", "r3c3", "r0c3"]),
     "pairs": lambda: problem_of(grid(3, DERATED), pairs=[("r0c0", "r2c2", 3), ("r0c2", "r1c1", 4)]),
     "risks and nodes": lambda: problem_of(
         random_network(4, 5, 10), "0", "4", 2, risk_groups=first_links(3), nodes={"2": Law.up_down(3, 0.1)}
+    ),
+    "directed terminals": lambda: problem_of(random_network(2, 4, 16, True, True), all_terminal=True),
+    "a fleet": lambda: problem_of(
+        grid(2, Law.up_down(60, 0.02)),
+        supplies=[{"node": f"r0c{n % 2}", "capacity": Law.uniform(2, 9, 0.01)} for n in range(18)],
+        demands={"r1c1": 50, "r1c0": 35},
     ),
     "supplies": lambda: problem_of(
         grid(3, DERATED), supplies={"r0c0": DERATED, "r1c1": DERATED}, demands={"r2c2": 1, "r0c2": 2}
@@ -58,3 +70,20 @@ def fingerprint(backend, problem, effort, guide=True, foresight=0.0, **settings)
     trace = Splitter(problem, run, backend, guide=guide).simulator(plan, "test").trace(5, 3)
     failures = Splitter(problem, run, backend, guide=guide, finish=False).simulator(plan, "test").failures(0, 2)
     return [np.asarray(part).tolist() for part in (*trace, *failures)]
+
+
+def forest_of(problem, common=NOTHING_HELD):
+    """Four levels, and a few known cuts: neither the likeliest nor all."""
+    transport = make_transport(problem)
+    pool = Pool(transport.problem, np.uint64(1), lambda: None)
+    Searches(transport, pool, np.uint64(2), lambda: None).advance(0, 0)
+    tempering = Tempering(transport, transport.base_flows(lambda: None), common)
+    known = chosen_cuts(pool.cuts, np.arange(len(pool))[1::3][:3])
+    return tempering.forest(0.25, np.array([2.5, 2.0, 3.3]), known), transport
+
+
+def leaves(backend, problem, trees, common=NOTHING_HELD):
+    """Each tree's unexplained leaves, in two jobs that share a walker."""
+    walker = backend.walker(*forest_of(problem, common))
+    jobs = [Job(np.uint64(11), 3, trees, 1), Job(np.uint64(11), 2**33, trees // 2, 1)]
+    return [walker.walk(job, job.trees, lambda: None).tolist() for job in jobs]

@@ -15,7 +15,7 @@ from gpusplit.model.errors import import_extra
 from tests.oracle import ROOT
 
 # Each may import only those before it.
-CORE = ["compiling", "problem", "flows", "sampling", "bounds", "cuts", "simulator", "methods"]
+CORE = ["compiling", "problem", "flows", "sampling", "bounds", "cuts", "topdown", "simulator", "methods"]
 LAYERS = ["model", "io", "posing", *CORE, "api", "analysis", "diagnosis", "sweeps", "reports", "cli"]
 APART = {(part, reader) for part in CORE for reader in ("io", "posing")}
 

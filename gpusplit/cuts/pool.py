@@ -1,194 +1,159 @@
-"""A pool of known cuts, and Karp-Luby sampling of the event that one of them is below its demand.
-
-Each cut's event is covered by a slightly larger one on a coarse grid of *losses* (capacity below the top), whose
-probability a convolution gives exactly. Samples come from that cover, and count only if they are in the true event.
-"""
+"""The cuts found so far, likeliest first: a certified lower bound, and samples of their union."""
 
 import math
-from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from gpusplit.compiling.jit import compiled, device, signed
-from gpusplit.compiling.picking import pick
-from gpusplit.compiling.random import subkey, uniform
-from gpusplit.flows.states import Cut
-from gpusplit.problem.laws import Bands
+from gpusplit.compiling.jit import compiled_in_place
+from gpusplit.cuts import union
+from gpusplit.cuts.covers import NO_CROWD, Grids, make_cover, weigh
+from gpusplit.cuts.lists import CutList, chosen_cuts, joined_cuts, no_cuts
+from gpusplit.cuts.tilts import make_tilts
 from gpusplit.problem.problem import Problem
+from gpusplit.sampling.summary import moments
 
-MOST_CELLS = 512
-# Cuts this much less likely than the likeliest are left to the remainder.
-NEGLIGIBLE = 1e-7
-
-
-class CutList(NamedTuple):
-    first: np.ndarray  # int64 [cuts + 1] into the next two
-    component: np.ndarray  # int64 [members]
-    times: np.ndarray  # int64 [members] how many of its edges cross
-    demand: np.ndarray  # int64 [cuts]
-
-
-class Covers(NamedTuple):
-    cell: np.ndarray  # int64 [cuts] the grid's step
-    cells: np.ndarray  # int64 [cuts] the losses, in steps, that the cover asks for
-    tails: np.ndarray  # float64 [members, cells + 1] P(this member and the later ones lose at least so many steps)
+MOST_CUTS = 50_000
+MOST_MEMBERS = 2_000_000
+# Karp-Luby sampling gains nothing from covers that sum to more than this.
+MOST_COVER = 4.0
+# Cuts this much less likely than the likeliest are not worth their keep.
+NEGLIGIBLE = 1e-6
+CONVOLVED_CROWDS = 4
+CONVOLVED_SHARE = 0.05
+ROUNDING = 1e-9
+TRIAL_REPLICATIONS = 16
+TRIAL_EFFORTS, ROUGH = (8, 64, 512), 0.25
 
 
-def list_cuts(cuts: Sequence[Cut]) -> CutList:
-    members = [sorted(Counter(cut.components).items()) for cut in cuts]
-    table = np.array([member for cut in members for member in cut], np.int64).reshape(-1, 2)
-    first = np.cumsum([0, *map(len, members)], dtype=np.int64)
-    return CutList(first, table[:, 0].copy(), table[:, 1].copy(), np.array([cut.demand for cut in cuts], np.int64))
+class Trial(NamedTuple):
+    """What a brief sample says of the union."""
+
+    mass: float = 0.0
+    error: float = 0.0
+    spread: float = 0.0
+    """The standard deviation of one sample."""
+    work: float = 0.0
+    """Of one sample."""
+    once: float = 0.0
+    """The part that at most one search found."""
+    twice: float = 0.0
 
 
-@device
-def _is_short(cuts: CutList, cut: int, capacities: np.ndarray) -> bool:
-    left = cuts.demand[cut]
-    for member in range(cuts.first[cut], cuts.first[cut + 1]):
-        capacity, times = capacities[cuts.component[member]], cuts.times[member]
-        if times > 1 and capacity > left // times:  # the product could overflow
-            return False
-        left -= times * capacity
-        if left <= 0:
-            return False
-    return True
-
-
-@compiled
-def covered(cuts: CutList, states: np.ndarray) -> np.ndarray:
-    """For each state (int64 [states, components]), whether one of the cuts explains its failure."""
-    found = np.zeros(len(states), np.bool_)
-    for state in range(len(states)):
-        for cut in range(len(cuts.demand)):
-            if _is_short(cuts, cut, states[state]):
-                found[state] = True
-                break
-    return found
-
-
-@device
-def _top(bands: Bands, component: int) -> int:
-    """What losses are measured from: for a continuous law the round number just above its last grid point."""
-    last = signed(bands.start[component]) + signed(bands.length[component]) - 1
-    return bands.high[last] + (bands.high[last] > bands.low[last])
-
-
-@device
-def _walk_pieces(
-    bands: Bands, component: int, times: int, cell: int, onward: np.ndarray, wanted: int, stop: float
-) -> tuple[float, int, int, int]:
-    """Sum, over the pieces of a law that each lose alike, its probability times that of the rest's losses.
-
-    `onward[k]` is the chance that the rest lose k steps or more. Stops at the piece where the sum passes `stop`.
-    Returns the sum, and the last possible piece's lowest value, highest value and loss.
-    """
-    top, total = _top(bands, component), 0.0
-    piece = (0, 0, 0)
-    start = signed(bands.start[component])
-    for band in range(start, start + signed(bands.length[component])):
-        density = bands.probability[band] / (bands.high[band] - bands.low[band] + 1)
-        low = bands.low[band]
-        while low <= bands.high[band]:
-            steps = min((top - low + cell - 1) // cell, (wanted + times - 1) // times)  # larger losses are all alike
-            high = min(bands.high[band], top - (steps - 1) * cell - 1)
-            chance = onward[max(0, wanted - steps * times)]
-            if chance == 0:  # and so it is for every smaller loss
-                return total, piece[0], piece[1], piece[2]
-            total += density * (high - low + 1) * chance
-            piece = (low, high, steps * times)
-            if total > stop:
-                return total, piece[0], piece[1], piece[2]
-            low = high + 1
-    return total, piece[0], piece[1], piece[2]
-
-
-@compiled
-def _convolve(bands: Bands, cuts: CutList, covers: Covers, cut: int) -> None:
-    onward = np.zeros(covers.tails.shape[1])
-    onward[0] = 1.0
-    for member in range(cuts.first[cut + 1] - 1, cuts.first[cut] - 1, -1):
-        for wanted in range(covers.cells[cut] + 1):
-            covers.tails[member, wanted] = _walk_pieces(
-                bands, cuts.component[member], cuts.times[member], covers.cell[cut], onward, wanted, np.inf
-            )[0]
-        onward = covers.tails[member]
-
-
-@compiled
-def _sample_union(
-    bands: Bands, cuts: CutList, covers: Covers, cumulative: np.ndarray, stream: np.uint64, first: int, count: int,
-    effort: int,
-) -> np.ndarray:  # fmt: skip
-    members, capacities = np.unique(cuts.component), np.zeros(len(bands.start), np.int64)
-    nothing = np.zeros(covers.tails.shape[1])
-    nothing[0] = 1.0
-    means = np.zeros(count)
-    for replication in range(count):
-        for sample in range(effort):
-            key = subkey(subkey(stream, first + replication), sample)
-            for component in members:
-                band, left = signed(bands.start[component]), uniform(key, 4 * component + 1)
-                last = band + signed(bands.length[component]) - 1
-                while band < last and left >= bands.probability[band]:
-                    left -= bands.probability[band]
-                    band += 1
-                width = bands.high[band] - bands.low[band]
-                capacities[component] = bands.low[band] + min(width, int(uniform(key, 4 * component + 2) * (width + 1)))
-            cut = pick(cumulative, uniform(key, 0))
-            wanted = covers.cells[cut]
+@compiled_in_place
+def _independent_union(cuts: CutList, least: np.ndarray, order: np.ndarray, taken: np.ndarray) -> float:
+    """The logarithm of the chance that none is short, among cuts taken greedily so that they share no member."""
+    logarithm = 0.0
+    for cut in order:
+        free = least[cut] > 0
+        for member in range(cuts.first[cut], cuts.first[cut + 1]):
+            free &= not taken[cuts.component[member]]
+        if free:
+            logarithm += math.log1p(-min(least[cut], 1 - ROUNDING))
             for member in range(cuts.first[cut], cuts.first[cut + 1]):
-                component = cuts.component[member]
-                onward = covers.tails[member + 1] if member + 1 < cuts.first[cut + 1] else nothing
-                stop = uniform(key, 4 * component + 3) * covers.tails[member, wanted]
-                _, low, high, loss = _walk_pieces(
-                    bands, component, cuts.times[member], covers.cell[cut], onward, wanted, stop
-                )
-                capacities[component] = min(high, low + int(uniform(key, 4 * component + 4) * (high - low + 1)))
-                wanted = max(0, wanted - loss)
-            if _is_short(cuts, cut, capacities):
-                short = 0
-                for other in range(len(cuts.demand)):
-                    short += _is_short(cuts, other, capacities)
-                means[replication] += 1 / short
-    return means * (cumulative[-1] / effort)
+                taken[cuts.component[member]] = True
+    return logarithm
 
 
-def _grid(problem: Problem, cut: Cut) -> tuple[int, int]:
-    """The step and the number of steps. Steps divide the user's own numbers where they can, so ties stay exact."""
-    slack = sum(int(_top(problem.bands, component)) for component in cut.components) - cut.demand
-    cell = max(1, -(-(slack + 1) // MOST_CELLS))
-    if cell < 1:
-        parts = next(
-            parts for parts in range(min(MOST_CELLS, 1 // cell), 0, -1) if not 1 % parts
-        )
-        cell = 1 // parts
-    elif 1 > 1:
-        cell = math.ceil(cell / 1) * 1
-    return cell, slack // cell + 1
+class Pool:
+    def __init__(self, problem: Problem, key: np.uint64, check: Callable[[], None]) -> None:
+        self.problem, self.tilts, self._check = problem, make_tilts(problem), check
+        self.cuts, self.grids = no_cuts(), self._blank(0)
+        self.finders = np.zeros(0, np.int64)
+        """A bit for each independent search that found the cut."""
+        self.floor = 0.0
+        """No cut below this is kept."""
+        self._dropped = np.zeros(0, np.uint64)
+        self._convolved: set[int] = set()
+        self._trial: Trial | None = None
+        self._key, self._trial_effort = key, 0
 
+    def __len__(self) -> int:
+        return len(self.cuts.demand)
 
-class CutPool:
-    def __init__(self, problem: Problem, cuts: Sequence[Cut], check: Callable[[], None]) -> None:
-        self._bands = problem.bands
-        listed = list_cuts(cuts)
-        cell, cells = np.array([_grid(problem, cut) for cut in cuts], np.int64).T.copy()
-        tails = np.zeros((len(listed.component), int(cells.max()) + 1))
-        for cut in range(len(cuts)):
-            check()
-            _convolve(problem.bands, listed, Covers(cell, cells, tails), cut)
-        masses = tails[listed.first[:-1], cells]
-        kept = masses >= NEGLIGIBLE * masses.max()
-        self.cuts = list_cuts([cut for cut, keep in zip(cuts, kept, strict=True) if keep])
-        self._covers = Covers(cell[kept], cells[kept], tails[np.repeat(kept, np.diff(listed.first))])
-        self._cumulative = np.cumsum(masses[kept])
+    @staticmethod
+    def _blank(count: int) -> Grids:
+        return Grids(np.ones(count, np.int64), np.zeros(count, np.int64), np.zeros(count), np.zeros(count))
 
-    @property
-    def cover_mass(self) -> float:
-        """No sample is larger."""
-        return float(self._cumulative[-1])
+    def add(self, cuts: CutList, finder: int = 0) -> None:
+        """`cuts` must differ from one another."""
+        self.finders[np.isin(self.cuts.name, cuts.name)] |= finder
+        cuts = chosen_cuts(cuts, np.flatnonzero(~np.isin(cuts.name, np.append(self.cuts.name, self._dropped))))
+        if not len(cuts.demand):
+            return
+        grids, cover, done = self._blank(len(cuts.demand)), make_cover(cuts, self.tilts), 0
+        while done < len(cuts.demand):
+            self._check()
+            done = weigh(self.problem.bands, self.tilts, cuts, grids, cover, done, self.floor, NEGLIGIBLE, True)
+            self.floor = max(self.floor, NEGLIGIBLE * float(grids.least.max()))
+        self.cuts, self.grids = joined_cuts(self.cuts, cuts), Grids(*map(np.append, self.grids, grids))
+        self.finders = np.append(self.finders, np.full(len(cuts.demand), finder))
+        self._convolve_crowds()
+        self._sort()
+
+    def _convolve_crowds(self) -> None:
+        """Where it is affordable, a convolution beats the tilt, and only it gives a lower bound."""
+        grids = self.grids
+        crowded = np.flatnonzero((grids.tilt != NO_CROWD) & (grids.cover > CONVOLVED_SHARE * grids.cover.max()))
+        for cut in crowded[np.argsort(-grids.cover[crowded], kind="stable")[:CONVOLVED_CROWDS]].tolist():
+            if (name := int(self.cuts.name[cut])) not in self._convolved:
+                self._convolved.add(name)
+                own, alone = self._blank(1), chosen_cuts(self.cuts, np.array([cut]))
+                weigh(self.problem.bands, self.tilts, alone, own, make_cover(alone, self.tilts), 0, 0.0, 0.0, False)
+                grids.least[cut] = own.least[0]
+                if own.cover[0] < grids.cover[cut]:
+                    grids.cell[cut], grids.tilt[cut], grids.cover[cut] = own.cell[0], NO_CROWD, own.cover[0]
+
+    def _sort(self) -> None:
+        cover = self.grids.cover
+        # A tilt's bound is some ten times too high, and a cut's place matters more than its cover's.
+        order = np.argsort(-np.where(self.grids.tilt == NO_CROWD, cover, cover / 10), kind="stable")
+        order = order[cover[order] > self.floor][:MOST_CUTS]
+        sizes = np.diff(self.cuts.first)[order]
+        order = order[(np.cumsum(sizes) - sizes < MOST_MEMBERS) & (np.cumsum(cover[order]) - cover[order] < MOST_COVER)]
+        self._keep(order)
+
+    def _keep(self, order: np.ndarray) -> None:
+        self._dropped = np.append(self._dropped, np.delete(self.cuts.name, order))
+        self.cuts, self.grids = chosen_cuts(self.cuts, order), Grids(*(column[order] for column in self.grids))
+        self.finders, self._trial = self.finders[order], None
+
+    def keep_first(self, count: int) -> None:
+        self._keep(np.arange(min(count, len(self))))
+
+    def lower_bound(self) -> float:
+        """Certified: the union is at least this likely."""
+        least, taken = self.grids.least, np.zeros(self.problem.components, bool)
+        logarithm = _independent_union(self.cuts, least, np.argsort(-least, kind="stable"), taken)
+        return -math.expm1(logarithm) * (1 - ROUNDING)
+
+    def _sums(
+        self, stream: np.uint64, first: int, count: int, effort: int, finders: np.ndarray | None = None
+    ) -> np.ndarray:
+        if not len(self):
+            return np.zeros((count, 4))
+        finders = np.full(len(self), union.EVERYONE) if finders is None else finders
+        tables = (self.problem.bands, self.tilts, self.cuts, self.grids, finders, np.cumsum(self.grids.cover))
+        return union.sample_union(union.Union(*tables), stream, first, count, effort)
 
     def sample(self, stream: np.uint64, first: int, count: int, effort: int) -> np.ndarray:
         """Replications, each the mean of `effort` unbiased samples of the union's probability."""
-        return _sample_union(self._bands, self.cuts, self._covers, self._cumulative, stream, first, count, effort)
+        return self._sums(stream, first, count, effort)[:, union.ALL]
+
+    def trial(self) -> Trial:
+        """A rough one, which is kept until the pool changes."""
+        for effort in TRIAL_EFFORTS:
+            if self._trial is None or (effort > self._trial_effort and self._trial.error > ROUGH * self._trial.mass):
+                self._trial, self._trial_effort = self.closer_trial(self._key, effort), effort
+        assert self._trial is not None
+        return self._trial
+
+    def closer_trial(self, stream: np.uint64, effort: int, finders: np.ndarray | None = None) -> Trial:
+        sums = self._sums(stream, 0, TRIAL_REPLICATIONS, effort, finders)
+        mass, error, _ = moments(sums[:, union.ALL])
+        samples, means = TRIAL_REPLICATIONS * effort, sums.mean(axis=0).tolist()
+        error = math.hypot(error, float(self.grids.cover.sum()) / samples)
+        return Trial(
+            mass, error, error * math.sqrt(samples), *(means[n] for n in (union.WORK, union.ONCE, union.TWICE))
+        )

@@ -9,14 +9,11 @@ from gpusplit.sampling.stopping import sample_until
 from gpusplit.sampling.summary import Sampling
 from gpusplit.simulator.clocks import mlcp_can_mislead
 from gpusplit.simulator.planning import Plan, Splitter
-from gpusplit.simulator.selection import choose_backend
+from gpusplit.simulator.selection import backend_for
 
 
 def make_splitter(problem: Problem, run: Run, *, guide: bool = True, finish: bool = True) -> Splitter:
-    backend, note = choose_backend(run.settings.backend)
-    run.backend = backend.name
-    run.note(note)
-    return Splitter(problem, run, backend, guide=guide and run.settings.guide, finish=finish)
+    return Splitter(problem, run, backend_for(run), guide=guide and run.settings.guide, finish=finish)
 
 
 def estimate(problem: Problem, run: Run) -> Result:

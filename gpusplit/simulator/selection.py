@@ -9,17 +9,25 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusplit.compiling.jit import off_the_clock
+from gpusplit.cuts.lists import no_cuts
+from gpusplit.flows.transport import Transport, make_transport
 from gpusplit.model.errors import BackendError, install_hint
 from gpusplit.model.settings import Settings
 from gpusplit.problem.laws import laws_from
 from gpusplit.problem.problem import Problem, assemble
 from gpusplit.sampling.run import Run
+from gpusplit.sampling.stopping import Draw, Pace
 from gpusplit.simulator.backends.cpu import CpuBackend
 from gpusplit.simulator.backends.cuda import count_devices
 from gpusplit.simulator.backends.protocol import Backend
 from gpusplit.simulator.planning import Plan, Splitter
+from gpusplit.topdown.device import BATCH_TREES
+from gpusplit.topdown.tables import Forest, Tempering
+from gpusplit.topdown.trees import Job
 
 GPU_BACKENDS = ("cupy", "numba-cuda")
+# Counted in arcs: about two seconds of one core.
+DEVICE_WORK = 100_000_000
 _opening = threading.Lock()
 
 
@@ -35,6 +43,13 @@ def tiny_problem(shared: bool) -> Problem:
     return assemble(4, np.array(edges, np.int64), laws, np.array([0, 1, 0, 1, 0]), np.array([(0, 3, 10)]))
 
 
+def tiny_forest() -> tuple[Forest, Transport]:
+    transport = make_transport(tiny_problem(shared=True))
+    base = transport.base_flows(lambda: None)
+    assert base is not None
+    return Tempering(transport, base).forest(0.4, np.array([1.5, 2.0]), no_cuts()), transport
+
+
 def agrees_with_cpu(backend: Backend) -> bool:
     run, plan = Run(Settings(seed=0, replications=2)), Plan(np.array([0.3, 0.6, 1.0]), (12, 12, 12), 0.25)
     for problem in (tiny_problem(shared=False), tiny_problem(shared=True)):
@@ -44,7 +59,10 @@ def agrees_with_cpu(backend: Backend) -> bool:
         )
         if not np.array_equal(ours, theirs):
             return False
-    return True
+    forest, transport = tiny_forest()
+    job = Job(run.key("check"), 0, 16, 1)
+    counts = [each.walker(forest, transport).walk(job, 16, run.check) for each in (CpuBackend(), backend)]
+    return np.array_equal(counts[0], counts[1])
 
 
 def _open_gpu(name: str) -> Backend:
@@ -93,3 +111,25 @@ def choose_backend(name: str) -> Choice:
     if name != "auto":
         raise BackendError(reasons[0])
     return Choice(CpuBackend(), "back end cpu, because " + "; and ".join(reasons))
+
+
+def backend_for(run: Run) -> Backend:
+    """The one that the settings ask for; the run notes which, and why."""
+    backend, note = choose_backend(run.settings.backend)
+    run.backend = backend.name
+    run.note(note)
+    return backend
+
+
+def open_walker(forest: Forest, transport: Transport, trees: int, work: float, run: Run) -> tuple[Draw, Pace]:
+    """count(first, count): for each of those replications of `trees` trees, the leaves that no known cut explains.
+
+    Unless a back end was asked for, `work` that the CPU is soon done with does not start a device.
+    """
+    backend = CpuBackend() if run.settings.backend == "auto" and work < DEVICE_WORK else backend_for(run)
+    walker, stream = backend.walker(forest, transport), run.key("trees")
+
+    def count(first: int, count: int) -> np.ndarray:
+        return walker.walk(Job(stream, first * trees, count * trees, 1), count, run.check)
+
+    return count, Pace(1, max(1, BATCH_TREES // trees), grows=False) if backend.on_device else Pace(run.threads)

@@ -6,7 +6,16 @@ from types import SimpleNamespace
 
 import numpy as np
 
-FLAGS = ["-std=c++17", "-O1", "-g", "-ffp-contract=off", "-Wall", "-Werror", "-Wno-unused-function"]
+FLAGS = [
+    "-std=c++17",
+    "-O1",
+    "-g",
+    "-ffp-contract=off",
+    "-Wall",
+    "-Werror",
+    "-Wno-unused-function",
+    "-Wno-unknown-pragmas",
+]
 SANITIZERS = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
 
 
@@ -36,8 +45,8 @@ class DeviceArray:
 
 class HostKernel:
     def __init__(self, device, code, name, options):
-        assert name == "advance" and "--fmad=false" in options
-        self.device, self.code = device, code
+        assert name in ("advance", "walk") and "--fmad=false" in options
+        self.device, self.code, self.name = device, code, name
 
     def compile(self):
         if self.code not in self.device.processes:
@@ -45,7 +54,10 @@ class HostKernel:
             folder.mkdir()
             (folder / "kernel.cu").write_text(self.code, encoding="utf-8")
             harness = Path(__file__).with_name("host_harness.cpp")
-            subprocess.run(["g++", *FLAGS, *SANITIZERS, "-I", folder, harness, "-o", folder / "run"], check=True)
+            subprocess.run(
+                ["g++", *FLAGS, *SANITIZERS, f"-DKERNEL={self.name}", "-I", folder, harness, "-o", folder / "run"],
+                check=True,
+            )
             pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
             self.device.processes[self.code] = subprocess.Popen([folder / "run"], **pipes)
 

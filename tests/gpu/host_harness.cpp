@@ -53,4 +53,4 @@ template <class... Parameters> void serve(void (*kernel)(Parameters...)) {
     }
 }
 
-int main() { serve(advance); }
+int main() { serve(KERNEL); }

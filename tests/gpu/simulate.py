@@ -6,11 +6,12 @@ import sys
 import numpy as np
 
 from gpusplit.simulator.backends import cuda, numba_cuda
-from tests.problems import KERNEL_CASES, VARIANTS, fingerprint
+from tests.problems import KERNEL_CASES, VARIANTS, fingerprint, leaves
 
 if __name__ == "__main__":
     np.seterr(over="ignore")
     cuda.BLOCK = numba_cuda.BLOCK = 8  # the simulator starts a real thread for each
     backend = numba_cuda.NumbaCudaBackend()
     runs = json.loads(sys.argv[1])
-    print(json.dumps([fingerprint(backend, KERNEL_CASES[case](), 6, **VARIANTS[variant]) for case, variant in runs]))
+    fingerprints = [fingerprint(backend, KERNEL_CASES[case](), 6, **VARIANTS[variant]) for case, variant in runs]
+    print(json.dumps([fingerprints, [leaves(backend, make(), 6) for make in KERNEL_CASES.values()]]))

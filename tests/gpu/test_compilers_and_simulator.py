@@ -7,10 +7,10 @@ import gpu_report
 import pytest
 
 from gpusplit.simulator.backends.cpu import CpuBackend
-from gpusplit.simulator.backends.cupy import SEARCHES, WORD_TYPES
+from gpusplit.simulator.backends.cupy import SEARCHES, WORD_TYPES, kernel_source, trees_source
 from tests.gpu.tools import needs
 from tests.oracle import ROOT
-from tests.problems import KERNEL_CASES, VARIANTS, fingerprint
+from tests.problems import KERNEL_CASES, VARIANTS, fingerprint, leaves
 
 
 @needs("cupy")
@@ -19,7 +19,7 @@ from tests.problems import KERNEL_CASES, VARIANTS, fingerprint
 def test_the_cuda_source_compiles_without_spills(architecture, search):
     # The word types take turns, which covers each with each search; scripts/gpu_report.py compiles them all.
     word = list(WORD_TYPES)[(gpu_report.ARCHITECTURES.index(architecture) + SEARCHES.index(search)) % 3]
-    usage = gpu_report.compile_cuda_cpp(word, search, architecture)
+    usage = gpu_report.compile_cuda_cpp(kernel_source(word, search), architecture)
     assert usage.registers <= (80 if search == "SEARCH_PUSH_RELABEL" else 64)
     assert usage.spilled_bytes == usage.stack_bytes == 0
 
@@ -34,6 +34,20 @@ def test_the_numba_kernel_compiles_and_nothing_can_be_fused(word, architecture):
             assert gpu_report.assemble_ptx(ptx, target).spilled_bytes == 0
 
 
+@needs("cupy")
+@pytest.mark.parametrize("architecture", gpu_report.ARCHITECTURES)
+def test_the_cuda_source_of_the_trees_compiles_without_spills(architecture):
+    usage = gpu_report.compile_cuda_cpp(trees_source(), architecture)
+    assert usage.spilled_bytes == usage.stack_bytes == 0
+
+
+@needs("numba_cuda")
+def test_the_numba_kernel_of_the_trees_compiles_and_nothing_can_be_fused():
+    ptx = gpu_report.compile_numba_trees_ptx(75)
+    assert "fma.rn.f64" not in ptx and "NRT_" not in ptx
+    assert gpu_report.assemble_ptx(ptx, 89).spilled_bytes == 0
+
+
 @needs("numba_cuda")
 def test_the_numba_kernel_in_the_simulator_equals_the_cpu():
     runs = [(case, "guided") for case in KERNEL_CASES] + [("small", variant) for variant in list(VARIANTS)[1:]]
@@ -41,5 +55,7 @@ def test_the_numba_kernel_in_the_simulator_equals_the_cpu():
     command = [sys.executable, "-m", "tests.gpu.simulate", json.dumps(runs)]
     done = subprocess.run(command, env=environment, cwd=ROOT, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    for (case, variant), simulated in zip(runs, json.loads(done.stdout), strict=True):
+    fingerprints, counted = json.loads(done.stdout)
+    assert counted == [leaves(CpuBackend(), make(), 6) for make in KERNEL_CASES.values()]
+    for (case, variant), simulated in zip(runs, fingerprints, strict=True):
         assert simulated == fingerprint(CpuBackend(), KERNEL_CASES[case](), 6, **VARIANTS[variant]), (case, variant)

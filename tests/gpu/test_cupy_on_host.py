@@ -10,9 +10,10 @@ from gpusplit.simulator import selection
 from gpusplit.simulator.backends import cupy as cupy_backend
 from gpusplit.simulator.backends.cpu import CpuBackend
 from gpusplit.simulator.planning import Plan, Splitter
+from gpusplit.topdown import device as topdown_device
 from tests.gpu.host_cupy import HostCupy
 from tests.gpu.tools import needs, needs_program
-from tests.problems import KERNEL_CASES, VARIANTS, fingerprint
+from tests.problems import KERNEL_CASES, VARIANTS, fingerprint, leaves
 
 pytestmark = [needs_program("g++"), pytest.mark.xdist_group("host kernels")]
 
@@ -39,6 +40,27 @@ def test_the_cuda_source_equals_the_cpu_bit_for_bit(device, case, variant):
     problem = KERNEL_CASES[case]()
     expected = fingerprint(CpuBackend(), problem, 70, **VARIANTS[variant])
     assert fingerprint(cupy_backend.CupyBackend(device), problem, 70, **VARIANTS[variant]) == expected
+
+
+@pytest.mark.parametrize("case", KERNEL_CASES)
+def test_the_cuda_source_of_the_trees_counts_the_cpus_leaves(device, case, monkeypatch):
+    problem = KERNEL_CASES[case]()
+    assert leaves(cupy_backend.CupyBackend(device), problem, 150) == leaves(CpuBackend(), problem, 150)
+    # Few threads with several trees each, and logs that run over.
+    monkeypatch.setattr(topdown_device, "MOST_THREADS", 7)
+    for module in (topdown_device, cupy_backend):
+        monkeypatch.setattr(module, "log_room", lambda forest: 9)
+    assert leaves(cupy_backend.CupyBackend(device), problem, 60, 0.05) == leaves(CpuBackend(), problem, 60, 0.05)
+
+
+def test_a_gpu_walks_the_trees_if_it_is_named_or_the_work_is_long(as_gpu, monkeypatch):
+    def estimate(backend):
+        return gpusplit.estimate("dodecahedron-continuous", demand=250, seed=2, rel_error=0.05, backend=backend)
+
+    on_cpu, quick, named = estimate("cpu"), estimate("auto"), estimate("cupy")
+    monkeypatch.setattr(selection, "DEVICE_WORK", 0)
+    assert [result.backend for result in (quick, named, estimate("auto"))] == ["cpu", "cupy", "cupy"]
+    assert on_cpu.method == "known-cuts" and on_cpu.ci == quick.ci == named.ci
 
 
 def test_auto_takes_a_working_gpu_and_gets_the_cpus_answer_in_little_memory(as_gpu, monkeypatch):

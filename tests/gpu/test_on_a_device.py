@@ -4,7 +4,7 @@ import gpusplit
 from gpusplit.simulator.backends.cpu import CpuBackend
 from gpusplit.simulator.backends.cuda import count_devices
 from gpusplit.simulator.selection import GPU_BACKENDS, choose_backend
-from tests.problems import KERNEL_CASES, VARIANTS, fingerprint
+from tests.problems import KERNEL_CASES, VARIANTS, fingerprint, leaves
 
 pytestmark = [
     pytest.mark.skipif(not count_devices(), reason="no CUDA device"),
@@ -14,6 +14,7 @@ pytestmark = [
 
 def test_a_real_device_equals_the_cpu_bit_for_bit(backend):
     for case, make in KERNEL_CASES.items():
+        assert leaves(choose_backend(backend).backend, make(), 1000) == leaves(CpuBackend(), make(), 1000), case
         for variant in VARIANTS.values():
             expected = fingerprint(CpuBackend(), make(), 1000, **variant)
             assert fingerprint(choose_backend(backend).backend, make(), 1000, **variant) == expected, (case, variant)

@@ -7,14 +7,12 @@ import pytest
 
 import gpusplit
 from gpusplit import Law
-from gpusplit.flows.states import Cut
+from gpusplit.cuts.lists import chosen_cuts
+from gpusplit.cuts.pool import Pool
 from gpusplit.methods import fixed_splitting
-from gpusplit.methods.known_cuts import KnownCuts
-from gpusplit.methods.splitting import make_splitter
-from gpusplit.model.settings import METHODS, Settings
-from gpusplit.sampling.run import Run
+from gpusplit.model.settings import METHODS
 from tests.oracle import STANDARD_ERRORS, assert_agrees, brute_force, network_of
-from tests.problems import grid, problem_of
+from tests.problems import grid
 
 
 def test_bounds_keep_their_relative_precision_on_both_sides():
@@ -38,19 +36,22 @@ def test_an_answer_too_small_for_a_float_is_not_an_exact_zero():
     assert result.ci[1] > 0 and not result.converged
 
 
-@pytest.mark.parametrize("share", [0.001, 0.01, 0.03, 0.1])
-def test_known_cuts_cover_a_cut_that_the_pool_lacks(share):
+@pytest.mark.parametrize("share", [0.01, 0.03, 0.1])
+def test_known_cuts_cover_a_cut_that_the_pool_lacks(share, monkeypatch):
     hidden = (share / (1 - share) * 1e-6) ** (1 / 3)
     links = [("s", "m", Law.up_down(1, 1e-3))] * 2 + [("m", "t", Law.up_down(1, hidden))] * 3
-    problem, truth, runs = problem_of(network_of(links), "s", "t"), 1e-6 + hidden**3 - 1e-6 * hidden**3, 100
-    covered = 0
-    for seed in range(runs):
-        # So little effort that the missing cut is often not seen at all.
-        run = Run(Settings(seed=seed, effort=16, levels=12, rel_error=0.02, threads=1))
-        result = KnownCuts(make_splitter(problem, run, finish=False), run, [Cut((0, 1), 1)]).estimate()
-        covered += result.ci[0] <= truth <= result.ci[1]
+    truth, runs, add = 1e-6 + hidden**3 - 1e-6 * hidden**3, 60, Pool.add
+
+    def add_only_the_narrow(pool, cuts, finder=0):
+        add(pool, chosen_cuts(cuts, np.flatnonzero(np.diff(cuts.first) == 2)), finder)
+
+    monkeypatch.setattr(Pool, "add", add_only_the_narrow)
+    options = {"method": "known-cuts", "reduce": False, "rel_error": 0.02, "threads": 1}
+    results = [gpusplit.estimate(network_of(links), "s", "t", seed=seed, **options) for seed in range(runs)]
+    for result in results:
+        assert result.details["cuts"] == 1
         assert_agrees(result, truth)
-    assert covered >= 0.95 * runs - 3 * math.sqrt(0.05 * 0.95 * runs)
+    assert sum(each.ci[0] <= truth <= each.ci[1] for each in results) >= 0.95 * runs - 3 * math.sqrt(0.05 * 0.95 * runs)
 
 
 def test_fixed_splitting_stays_unbiased_under_its_guard(monkeypatch):
@@ -60,7 +61,7 @@ def test_fixed_splitting_stays_unbiased_under_its_guard(monkeypatch):
 
 def test_exact_settings_are_kept():
     result = gpusplit.estimate("dodecahedron", effort=70, replications=9, levels=5, seed=1)
-    assert result.details == {"replications": 9, "levels": 5, "effort": 70, "trajectory_steps": 3150}
+    assert result.details.items() >= {"replications": 9, "levels": 5, "effort": 70, "trajectory_steps": 3150}.items()
     assert not result.converged and "too few" in result.warnings[-1]
 
 

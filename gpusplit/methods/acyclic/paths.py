@@ -20,6 +20,8 @@ from gpusplit.sampling.stopping import Batches, block_size, conclude, next_targe
 from gpusplit.sampling.summary import FEWEST_REPLICATIONS, Sampling, summarise
 
 ZERO_ONE_CONSTANT = 4 * (math.e - 2)
+UNSEEN = 2
+PILOT_REPLICATIONS = 4
 LOG_MANY_PATHS = math.log(1000)
 LOG_SMALLEST = math.log(1e-300)
 
@@ -57,11 +59,13 @@ def _log_counts(dag: Dag, stream: np.uint64, first: int, count: int) -> np.ndarr
 
 
 class _Sampler:
-    def __init__(self, problem: Problem, run: Run) -> None:
-        self.dag, self._stream = make_dag(problem), run.key("paths")
+    def __init__(self, problem: Problem, run: Run, stream: str = "paths") -> None:
+        self.dag, self._stream = make_dag(problem), run.key(stream)
         self.log_paths = float(self.dag.log_paths[self.dag.source])
         self.effort = block_size(run, problem.edges, 64)
-        self.sampling = Sampling(self.effort, of_reliability=True, bounded=False)
+        # A lone route beside a dense mesh is seldom chosen, and is then worth the whole expected number of paths.
+        lone = UNSEEN * math.exp(min(self.log_paths, 0.0)) / self.effort
+        self.sampling = Sampling(self.effort, of_reliability=True, bounded=False, doubt=lambda count: lone / count)
 
     def log_counts(self, first: int, count: int) -> np.ndarray:
         """float64 [replications, effort]"""
@@ -82,15 +86,15 @@ class _Sampler:
         return replace(result, converged=converged, warnings=warnings, details={**result.details, **more})
 
 
-def expected_paths(problem: Problem) -> float:
-    """The mean number of working paths, which the reliability cannot exceed; infinite if the method does not apply."""
+def excess(problem: Problem, run: Run) -> float:
+    """A pilot's expected number of paths over the reliability; infinite if the method does not apply."""
     if not problem.binary or problem.two_way.any():
         return math.inf
     try:
-        dag = make_dag(problem)
+        sampler = _Sampler(problem, run, "paths pilot")
     except UnsupportedError:
         return math.inf
-    return math.exp(min(700.0, dag.log_paths[dag.source]))
+    return 1 / max(1e-300, float(np.exp(-sampler.log_counts(0, PILOT_REPLICATIONS)).mean()))
 
 
 def a_priori_samples(dag: Dag, epsilon: float, delta: float) -> float:
@@ -150,7 +154,9 @@ def estimate(problem: Problem, run: Run) -> Result:
                 total, samples = float(sums[taken - 1]), samples + taken
         target = next_target(target, math.ceil(target * min(enough / max(total, 1e-300), 1e6)))
         run.report(total / enough, 1 - math.exp(min(0.0, sampler.log_paths)) * total / max(samples, 1), epsilon)
-    summary = summarise(np.concatenate(values), sampler.sampling, settings.confidence)
+    # The rule itself allows for rare samples, once it has stopped.
+    sampling = sampler.sampling if total < enough else replace(sampler.sampling, doubt=None)
+    summary = summarise(np.concatenate(values), sampling, settings.confidence)
     details = {"samples": samples, "log10_a_priori_samples": a_priori_samples(sampler.dag, epsilon, delta)}
     if total < enough or sampler.log_paths < LOG_SMALLEST:
         return sampler.described(conclude(summary, run, cut_short=total < enough), **details)

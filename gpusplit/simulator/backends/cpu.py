@@ -8,10 +8,13 @@ import numpy as np
 
 from gpusplit.compiling.jit import compiled_in_place
 from gpusplit.compiling.random import subkey
+from gpusplit.flows.transport import Transport
 from gpusplit.problem.problem import Graph
 from gpusplit.simulator.clocks import Ladder
 from gpusplit.simulator.device.step import advance_trajectory
 from gpusplit.simulator.tables import Rules, Tables
+from gpusplit.topdown.cpu import CpuWalker
+from gpusplit.topdown.tables import Forest
 
 CHUNK_SECONDS = 0.1
 FIRST_CHUNK_WORDS = 100_000
@@ -92,6 +95,9 @@ class CpuBackend:
 
     def populate(self, tables: Tables, slots: int) -> CpuPopulation:
         return CpuPopulation(tables, slots)
+
+    def walker(self, forest: Forest, transport: Transport) -> CpuWalker:
+        return CpuWalker(forest, transport.problem)
 
     def slot_bytes(self, tables: Tables) -> int:
         return 2 * tables.root.nbytes + 16

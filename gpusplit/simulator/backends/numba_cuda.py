@@ -9,11 +9,16 @@ import numpy as np
 
 from gpusplit.compiling.jit import off_the_clock
 from gpusplit.compiling.random import subkey
+from gpusplit.flows.detours import Scratch
+from gpusplit.flows.transport import Transport
 from gpusplit.problem.problem import Graph
 from gpusplit.simulator.backends.cuda import BLOCK, blocks_for, device_slot_bytes, padded
 from gpusplit.simulator.clocks import Ladder
 from gpusplit.simulator.device.step import advance_trajectory
 from gpusplit.simulator.tables import Rules, Tables
+from gpusplit.topdown.device import DeviceWalker
+from gpusplit.topdown.tables import Forest
+from gpusplit.topdown.trees import Job, walk_on_device
 
 cuda: Any = import_module("numba.cuda")  # its decorators and intrinsics have no usable types
 
@@ -51,6 +56,25 @@ def advance(
         )  # fmt: skip
 
 
+def walk(
+    forest: Forest, rows: Scratch, overloads: np.ndarray, job: Job, start: int, work: int, counts: np.ndarray,
+    busy: np.ndarray,
+) -> None:  # fmt: skip
+    thread = cuda.grid(1)
+    if thread < job.threads:
+        own = Scratch(
+            rows.cursor[thread], rows.keys[thread], rows.flow[thread], rows.mark[thread], rows.via[thread],
+            rows.queue[thread], rows.heap[thread], rows.logged_place[thread], rows.logged_flow[thread],
+        )  # fmt: skip
+        busy[thread] = walk_on_device(forest, own, overloads[thread], job, thread, start, work, counts)
+
+
+def _launch(kernel: Any, threads: int, *arguments: Any) -> None:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "(?s).*Grid size")  # pilots and root steps are small on purpose
+        kernel[max(1, blocks_for(threads)), BLOCK](*arguments)
+
+
 def _uploaded(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         return cuda.to_device(np.ascontiguousarray(value))
@@ -73,9 +97,7 @@ class NumbaCudaPopulation:
     def _launch(self, step: int, effort: int, count: int) -> None:
         old = self._last if step else self._root
         buffers = (self._keys, self._parents, old, self._spare, *self._scratch, self._weights)
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "(?s).*Grid size")  # pilots and root steps are small on purpose
-            self._kernel[max(1, blocks_for(count)), BLOCK](*self._constants, step, effort, count, *buffers)
+        _launch(self._kernel, count, *self._constants, step, effort, count, *buffers)
 
     def advance(
         self, step: int, keys: np.ndarray, effort: int, parents: np.ndarray, check: Callable[[], None]
@@ -93,15 +115,33 @@ class NumbaCudaPopulation:
         return self._last.copy_to_host()[:, :slots].T
 
 
+class NumbaCudaTrees:
+    def __init__(self, kernel: Any, forest: Forest) -> None:
+        self._kernel, self._forest = kernel, _uploaded(forest)
+
+    def empty(self, shape: tuple[int, ...], kind: type) -> Any:
+        return cuda.device_array(shape, kind)
+
+    def launch(self, scratch: list[Any], job: Job, start: int, work: int, counts: Any, busy: Any) -> None:
+        rows = Scratch(*scratch[:-1])
+        _launch(self._kernel, job.threads, self._forest, rows, scratch[-1], job, start, work, counts, busy)
+
+    def download(self, array: Any) -> np.ndarray:
+        return array.copy_to_host()
+
+
 class NumbaCudaBackend:
     name = "numba-cuda"
     on_device = True
 
     def __init__(self) -> None:
-        self._kernel = cuda.jit(advance)
+        self._kernel, self._trees_kernel = cuda.jit(advance), cuda.jit(walk)
 
     def populate(self, tables: Tables, slots: int) -> NumbaCudaPopulation:
         return NumbaCudaPopulation(self._kernel, tables, slots)
+
+    def walker(self, forest: Forest, transport: Transport) -> DeviceWalker:
+        return DeviceWalker(NumbaCudaTrees(self._trees_kernel, forest), forest, self.free_bytes())
 
     def slot_bytes(self, tables: Tables) -> int:
         return device_slot_bytes(tables)

@@ -9,19 +9,12 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
+from gpusplit.compiling.reference_random import subkeys, uniforms
+from gpusplit.flows.transport import Transport
 from gpusplit.model.errors import InputError
 from gpusplit.simulator.tables import PUSH_RELABEL, RESTART, Tables
-
-
-def _subkeys(keys: np.ndarray, counters: np.ndarray | int) -> np.ndarray:
-    z = keys + (np.atleast_1d(counters).astype(np.uint64) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
-    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return z ^ (z >> np.uint64(31))
-
-
-def _uniforms(keys: np.ndarray, counter: int) -> np.ndarray:
-    return (_subkeys(keys, counter) >> np.uint64(11)) / 2.0**53
+from gpusplit.topdown.reference import NumpyWalker
+from gpusplit.topdown.tables import Forest
 
 
 class _Step:
@@ -62,12 +55,12 @@ class _Step:
             bands, code = self.bands_of(component), self.code[:, component]
             present, lethal = code >> 1, code & 1 == 1
             chance, last = self.chance_below(table, component)
-            draw = _uniforms(keys, 2 * component) * np.where(lethal, chance, 1.0)
+            draw = uniforms(keys, 2 * component) * np.where(lethal, chance, 1.0)
             band = np.searchsorted(table[bands], draw, side="right")
             band = np.where(lethal, np.minimum(band, last), band)
             low, high = self.ladder.low[bands][band], self.ladder.high[bands][band]
             high = np.where(lethal, np.minimum(high, self.capacity[:, component] + self.missing - 1), high)
-            inside = (_uniforms(keys, 2 * component + 1) * (high - low + 1)).astype(np.int64)
+            inside = (uniforms(keys, 2 * component + 1) * (high - low + 1)).astype(np.int64)
             moves = (band > present) & (self.ladder.final[bands][present] == 0)
             gain[:, component] = np.where(moves, np.minimum(high, low + inside) - self.capacity[:, component], 0)
             code[:] = 2 * np.where(moves, band, present)
@@ -168,7 +161,7 @@ class NumpyPopulation:
         owed = np.ones(len(slots))
         if tables.rules.foresight:
             owed = everyone.escape_chance(tables.steps[step]) / everyone.escape_chance(tables.ahead[step])
-        everyone.repair(tables.steps[step], _subkeys(keys[slots // effort], slots % effort))
+        everyone.repair(tables.steps[step], subkeys(keys[slots // effort], slots % effort))
         failing = everyone.serve()
         survivors, slots = _Step(tables, everyone.states[failing], check), slots[failing]
         weights = np.zeros(len(parents))
@@ -194,6 +187,9 @@ class NumpyBackend:
         if tables.rules.flow == PUSH_RELABEL:
             raise InputError("the numpy back end has augmenting paths only; drop --flow push-relabel or use cpu")
         return NumpyPopulation(tables)
+
+    def walker(self, forest: Forest, transport: Transport) -> NumpyWalker:
+        return NumpyWalker(forest, transport)
 
     def slot_bytes(self, tables: Tables) -> int:
         return 64 * len(tables.root)

@@ -1,11 +1,14 @@
-"""What the level loop asks of a back end."""
+"""What the samplers ask of a back end."""
 
 from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
 
+from gpusplit.flows.transport import Transport
 from gpusplit.simulator.tables import Tables
+from gpusplit.topdown.tables import Forest
+from gpusplit.topdown.trees import Job
 
 
 class Population(Protocol):
@@ -25,12 +28,19 @@ class Population(Protocol):
         """The last generation on the host: word [slots, rows]."""
 
 
+class Walker(Protocol):
+    def walk(self, job: Job, groups: int, check: Callable[[], None]) -> np.ndarray:
+        """int64 [groups]: the leaves that no known cut explains, in equal runs of the job's trees."""
+
+
 class Backend(Protocol):
     name: str
     on_device: bool
     """A device is fed large batches by one host thread; otherwise each thread runs small batches of its own."""
 
     def populate(self, tables: Tables, slots: int) -> Population: ...
+
+    def walker(self, forest: Forest, transport: Transport) -> Walker: ...
 
     def slot_bytes(self, tables: Tables) -> int: ...
 

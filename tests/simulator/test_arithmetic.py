@@ -104,10 +104,8 @@ def test_the_interval_covers_skewed_replications():
 
 
 def test_draws_of_neighbouring_components_and_trajectories_are_independent():
-    from gpusplit.simulator.backends.numpy import _subkeys, _uniforms
+    from gpusplit.compiling.reference_random import subkeys, uniforms
 
-    keys = _subkeys(np.array([1], np.uint64), np.arange(200_001))
-    for one, other in itertools.combinations(
-        [_uniforms(keys[1:], 0), _uniforms(keys[1:], 2), _uniforms(keys[:-1], 0)], 2
-    ):
+    keys = subkeys(np.array([1], np.uint64), np.arange(200_001))
+    for one, other in itertools.combinations([uniforms(keys[1:], 0), uniforms(keys[1:], 2), uniforms(keys[:-1], 0)], 2):
         assert stats.chisquare(np.histogram2d(one, other, 16)[0].ravel()).pvalue > 1e-5

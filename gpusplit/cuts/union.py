@@ -1,0 +1,151 @@
+"""Karp-Luby sampling of the event that some cut of a list is short.
+
+A sample picks a cut by its cover, and draws a state from that. It counts if the cut is short and no earlier one is.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusplit.compiling.jit import compiled_in_place, device, signed
+from gpusplit.compiling.picking import first_above
+from gpusplit.compiling.random import subkey, uniform
+from gpusplit.cuts.covers import NO_CROWD, Cover, Grids, make_cover, tabulate
+from gpusplit.cuts.lists import CutList
+from gpusplit.cuts.tilts import Tilts, tilted_mass
+from gpusplit.problem.laws import Bands, quantile
+
+# Columns of the sums: all that counts; what at most one search found; what two did; and the work.
+ALL, ONCE, TWICE, WORK = range(4)
+EVERYONE = 255
+
+
+class Union(NamedTuple):
+    bands: Bands
+    tilts: Tilts
+    cuts: CutList
+    grids: Grids
+    finders: np.ndarray  # int64 [cuts] a bit for each search that found it
+    cumulative: np.ndarray  # float64 [cuts] of the covers
+
+
+class _State(NamedTuple):
+    """Capacities are drawn when they are first looked at."""
+
+    gain: np.ndarray  # int64 [components]
+    key: np.ndarray  # uint64 [components] of the sample that the gain belongs to
+    tilted: np.ndarray  # float64 [tilts, bands] running sums of the tilted laws; 0 until they are first needed
+
+
+@device
+def _shortfall(bands: Bands, cuts: CutList, cut: int, state: _State, key: np.uint64) -> int:
+    """Positive if the cut is short."""
+    left = cuts.demand[cut]
+    for member in range(cuts.first[cut], cuts.first[cut + 1]):
+        component, times = cuts.component[member], cuts.times[member]
+        if state.key[component] != key:
+            capacity = quantile(bands, component, uniform(key, 2 * component))
+            state.gain[component], state.key[component] = capacity - bands.low[bands.start[component]], key
+        if times > 1 and state.gain[component] > left // times:  # the product could overflow
+            return 0
+        left -= times * state.gain[component]
+        if left <= 0:
+            break
+    return left
+
+
+@device
+def _draw_lumpy(
+    bands: Bands, cuts: CutList, cover: Cover, lumpy: int, columns: int, state: _State, key: np.uint64
+) -> int:
+    """Returns the cells that they use."""
+    used = 0
+    for row in range(lumpy):
+        component, at = cuts.component[cover.members[row]], row * columns + used
+        left, below, piece = uniform(key, 2 * component) * cover.onward[at], 0.0, cover.first_piece[row]
+        while piece + 1 < cover.first_piece[row + 1] and used + cover.piece_cells[piece + 1] < columns:
+            left -= cover.piece_mass[piece] * cover.onward[at + columns + cover.piece_cells[piece]]
+            if left < 0:
+                break
+            below, piece = below + cover.piece_mass[piece], piece + 1
+        capacity = quantile(bands, component, below + uniform(key, 2 * component + 1) * cover.piece_mass[piece])
+        state.gain[component], state.key[component] = capacity - bands.low[bands.start[component]], key
+        used += cover.piece_cells[piece]
+    return used
+
+
+@device
+def _draw_tilted(bands: Bands, component: int, theta: float, sums: np.ndarray, key: np.uint64) -> int:
+    """A gain."""
+    start, length = signed(bands.start[component]), signed(bands.length[component])
+    if sums[start + length - 1] == 0:
+        total = 0.0
+        for band in range(start, start + length):
+            width = bands.high[band] - bands.low[band] + 1
+            total += tilted_mass(theta, bands.probability[band], bands.low[band] - bands.low[start], width)
+            sums[band] = total
+    band = signed(first_above(sums, start, length, uniform(key, 2 * component) * sums[start + length - 1]))
+    gain, width = bands.low[band] - bands.low[start], bands.high[band] - bands.low[band]
+    if width:
+        gain += min(width, int(-math.log1p(uniform(key, 2 * component + 1) * math.expm1(-theta * (width + 1))) / theta))
+    return gain
+
+
+@device
+def _count(union: Union, cut: int, weight: float, state: _State, key: np.uint64, sums: np.ndarray) -> None:
+    """Its own cut must be short, and no earlier one. Later ones only add finders, up to three."""
+    cuts, found, others = union.cuts, 0, 0
+    for turn in range(len(cuts.demand)):
+        if turn > cut and others & (others - 1):
+            break
+        other = cut if turn == 0 else turn - (turn <= cut)
+        short = _shortfall(union.bands, cuts, other, state, key) > 0
+        sums[WORK] += 0.5 + (cuts.first[other + 1] - cuts.first[other]) / 8
+        if turn <= cut and short != (turn == 0):
+            return
+        found |= union.finders[other] * short
+        others = found & (found - 1)
+    sums[ALL] += weight
+    sums[TWICE if others else ONCE] += weight * (others & (others - 1) == 0)
+
+
+@compiled_in_place
+def _sample(union: Union, cover: Cover, state: _State, keys: np.ndarray, effort: int, sums: np.ndarray) -> None:
+    bands, tilts, cuts, grids, _, cumulative = union
+    for cut in range(len(cumulative)):  # systematic allocation, so that a cut's table serves all its samples
+        before, after = cumulative[cut - 1] / cumulative[-1] if cut else 0.0, cumulative[cut] / cumulative[-1]
+        lumpy = columns = 0
+        for replication in range(len(keys)):
+            offset = uniform(keys[replication], 0)
+            for sample in range(int(before * effort + offset), min(effort, int(after * effort + offset))):
+                if columns == 0:
+                    lumpy, columns = tabulate(
+                        bands, tilts, cuts, cut, grids.cell[cut], grids.tilt[cut], signed(0), cover
+                    )
+                key, members = subkey(keys[replication], sample + 1), cuts.first[cut + 1] - cuts.first[cut]
+                used = _draw_lumpy(bands, cuts, cover, lumpy, columns, state, key)
+                tilt, weight = cover.tilt[used], 1.0
+                if tilt != NO_CROWD:
+                    left = cuts.demand[cut] - 1 - used * grids.cell[cut]
+                    for member in cover.members[lumpy:members]:
+                        component = cuts.component[member]
+                        gain = _draw_tilted(bands, component, tilts.theta[tilt], state.tilted[tilt], key)
+                        state.gain[component], state.key[component], left = gain, key, max(-1, left - gain)
+                    weight = math.exp(-tilts.theta[tilt] * left)
+                sums[replication, WORK] += members + cover.first_piece[lumpy] / 16
+                _count(union, cut, weight, state, key, sums[replication])
+
+
+def sample_union(union: Union, stream: np.uint64, first: int, count: int, effort: int) -> np.ndarray:
+    """float64 [count, 4]: means of `effort` samples."""
+    components, tilts = len(union.bands.start), len(union.tilts.theta) * (union.grids.tilt != NO_CROWD).any()
+    state = _State(
+        np.empty(components, np.int64), np.zeros(components, np.uint64), np.zeros((tilts, len(union.bands.low)))
+    )
+    sums = np.zeros((count, 4))
+    with np.errstate(over="ignore"):
+        keys = np.array([subkey(stream, replication) for replication in range(first, first + count)])
+    _sample(union, make_cover(union.cuts, union.tilts), state, keys, effort, sums)
+    sums[:, :WORK] *= union.cumulative[-1]
+    return sums / effort
