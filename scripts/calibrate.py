@@ -1,17 +1,21 @@
 """Check the error bars: how often does the 95% interval hold the true value?
 
-Exits with 1 if `auto` or `splitting` misses a requirement. The other samplers are only reported.
+`methods` runs every sampler on small networks, `hard` runs `auto` on generated systems whose ways of failing compete,
+and `listed` runs it, `splitting` and `explain` on those of tests/reference/hard.
+Exits with 1 if a requirement is missed; the other samplers are only reported.
 """
 
 import argparse
 import math
 import multiprocessing
 import random
+import statistics
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any, NamedTuple
 
-from bench.common import CASES, Case, header, row, run
+from bench.common import CASES, HARD_CASES, Case, header, row, run
+from hard.families import hard_case
 
 import gpusplit
 from gpusplit import Law, Link, Network
@@ -20,6 +24,10 @@ from gpusplit.sampling.run import available_cores
 
 REQUIRED = ("auto", "splitting")
 LEAST_OVERALL, LEAST_IN_A_CASE, MOST_STANDARD_ERRORS = 0.93, 0.88, 5.0
+LEAST_CONVERGED = 0.95
+HARD: dict[str, Any] = {"rel_error": 0.03, "time_limit": 15}
+# Splitting runs to its time limit on most listed cases, and then warns.
+OTHERS: dict[str, Any] = {"time_limit": 5}
 KNOWN = (
     "dodecahedron-discrete-1e-2-T300",
     "dodecahedron-discrete-1e-4-T100",
@@ -74,9 +82,12 @@ def generated_case(seed: int) -> Case:
 def judge(case: Case, **settings: Any) -> Verdict | None:
     """None if the method refuses the case."""
     try:
-        result = run(case, **settings)
+        return verdict_of(case, run(case, **settings))
     except gpusplit.InputError:
         return None
+
+
+def verdict_of(case: Case, result: gpusplit.Result) -> Verdict:
     side = "reliability" if "reliability" in case else "unreliability"
     low, high = result.reliability_ci if side == "reliability" else result.ci
     truth, margin = case[side], case["margin"] + 1e-12 * case[side]
@@ -115,36 +126,88 @@ def assess(by_case: dict[str, list[Verdict]]) -> tuple[list[object], bool]:
     ] >= LEAST_IN_A_CASE and farthest <= MOST_STANDARD_ERRORS
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=200, help="for auto and splitting, on each case")
-    parser.add_argument("--other-seeds", type=int, default=10, help="for the other samplers, at --rel-error 0.1")
-    parser.add_argument("--generated", type=int, default=6, help="networks to generate")
-    parser.add_argument("--first", type=int, default=0, help="the first seed, of runs and of networks")
-    parser.add_argument("--methods", nargs="+", default=[method for method in METHODS if method != "bounds"])
-    arguments = parser.parse_args()
+def judge_hard(seed: int) -> tuple[str, Verdict, float]:
+    case = hard_case(seed)
+    result = run(case, seed=seed, **HARD)
+    return case["family"], verdict_of(case, result), result.seconds
+
+
+def hard(pool: ProcessPoolExecutor, arguments: argparse.Namespace) -> bool:
+    judged = list(pool.map(judge_hard, range(arguments.first, arguments.first + arguments.systems)))
+    header("Family", "Systems", "Converged", "Covered", "Most std. errors", "Median s")
+    for family in (*dict.fromkeys(each[0] for each in judged), "all"):
+        _, verdicts, seconds = zip(*(each for each in judged if family in (each[0], "all")), strict=True)
+        converged, covered = (statistics.mean(getattr(v, name) for v in verdicts) for name in ("converged", "covered"))
+        farthest = max((verdict.standard_errors for verdict in verdicts if verdict.converged), default=0.0)
+        row(family, len(verdicts), f"{converged:.1%}", f"{covered:.1%}", f"{farthest:.1f}", statistics.median(seconds))
+    for seed, (family, verdict, _) in enumerate(judged, arguments.first):
+        if not verdict.converged or verdict.standard_errors > 3:
+            print(f"{family} {seed}: {verdict}", file=sys.stderr)
+    return converged >= LEAST_CONVERGED and covered >= LEAST_OVERALL and farthest <= MOST_STANDARD_ERRORS
+
+
+def judge_listed(name: str, how: str, seed: int) -> Verdict:
+    case, settings = HARD_CASES[name], {"seed": seed, **HARD}
+    if how == "explain":
+        return verdict_of(case, gpusplit.explain(**case["keywords"], **settings | OTHERS, threads=1).result)
+    return verdict_of(case, run(case, method=how, **settings | (OTHERS if how != "auto" else {})))
+
+
+def listed(pool: ProcessPoolExecutor, arguments: argparse.Namespace) -> bool:
+    header("How", "Runs", "Converged", "Covered or warned", "Most std. errors")
+    sound = True
+    for how, count in (("auto", 10), ("splitting", 1), ("explain", 1)):
+        seeds = range(arguments.first, arguments.first + count)
+        jobs = [pool.submit(judge_listed, name, how, seed) for name in HARD_CASES for seed in seeds]
+        verdicts = [job.result() for job in jobs]
+        converged = statistics.mean(verdict.converged for verdict in verdicts)
+        honest = statistics.mean(verdict.covered or verdict.warned for verdict in verdicts)
+        farthest = max((verdict.standard_errors for verdict in verdicts if not verdict.warned), default=0.0)
+        row(f"`{how}`", len(verdicts), f"{converged:.1%}", f"{honest:.1%}", f"{farthest:.1f}")
+        sound &= farthest <= MOST_STANDARD_ERRORS and (converged == 1 or how != "auto")
+    return sound
+
+
+def methods(pool: ProcessPoolExecutor, arguments: argparse.Namespace) -> bool:
     first = arguments.first
     cases = [CASES[name] for name in KNOWN] + [generated_case(first + each) for each in range(arguments.generated)]
     header("Method", "`--rel-error`", "Runs", "Covered", "Warned", "Worst case", "Most std. errors", "Which case")
     sound = True
+    for method in arguments.methods:
+        required = method in REQUIRED
+        count = arguments.seeds if required else arguments.other_seeds
+        for rel_error in (0.01, 0.1) if required else (0.1,):
+            settings = {"method": method, "rel_error": rel_error, "time_limit": None if required else 0.5}
+            jobs = {
+                # Each case has seeds of its own, so that the cases' errors are independent.
+                case["name"]: pool.submit(judge_seeds, case, range(start, start + count), settings)
+                for index, case in enumerate(cases)
+                if not (method == "splitting" and case["name"] in NOT_FOR_SPLITTING)
+                for start in [first + 100_000 * index]
+            }
+            by_case = {name: job.result() for name, job in jobs.items() if job.result()}
+            figures, meets = assess(by_case)
+            sound &= meets or not required
+            row(f"`{method}`", rel_error, *figures)
+    return sound
+
+
+def main() -> int:
+    sections = {"methods": methods, "hard": hard, "listed": listed}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", metavar="SECTION", help=f"of {', '.join(sections)}; by default all")
+    parser.add_argument("--seeds", type=int, default=200, help="for auto and splitting, on each case")
+    parser.add_argument("--other-seeds", type=int, default=10, help="for the other samplers, at --rel-error 0.1")
+    parser.add_argument("--generated", type=int, default=6, help="small networks to generate")
+    parser.add_argument("--systems", type=int, default=500, help="hard systems to generate")
+    parser.add_argument("--first", type=int, default=0, help="the first seed, of runs and of networks")
+    parser.add_argument("--methods", nargs="+", default=[method for method in METHODS if method != "bounds"])
+    arguments = parser.parse_args()
+    if unknown := set(arguments.sections) - set(sections):
+        parser.error(f"unknown section {unknown.pop()}")
     with ProcessPoolExecutor(available_cores(), multiprocessing.get_context("spawn")) as pool:
-        for method in arguments.methods:
-            required = method in REQUIRED
-            count = arguments.seeds if required else arguments.other_seeds
-            for rel_error in (0.01, 0.1) if required else (0.1,):
-                settings = {"method": method, "rel_error": rel_error, "time_limit": None if required else 0.5}
-                jobs = {
-                    # Each case has seeds of its own, so that the cases' errors are independent.
-                    case["name"]: pool.submit(judge_seeds, case, range(start, start + count), settings)
-                    for index, case in enumerate(cases)
-                    if not (method == "splitting" and case["name"] in NOT_FOR_SPLITTING)
-                    for start in [first + 100_000 * index]
-                }
-                by_case = {name: job.result() for name, job in jobs.items() if job.result()}
-                figures, meets = assess(by_case)
-                sound &= meets or not required
-                row(f"`{method}`", rel_error, *figures)
-    return 0 if sound else 1
+        verdicts = [sections[name](pool, arguments) for name in arguments.sections or sections]
+    return 0 if all(verdicts) else 1
 
 
 if __name__ == "__main__":

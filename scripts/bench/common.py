@@ -29,6 +29,7 @@ def load_cases(folder: Path) -> dict[str, Case]:
 
 
 CASES = load_cases(REFERENCE)
+HARD_CASES = load_cases(REFERENCE / "hard")
 SPEED_CASES = (REFERENCE / "benchmark.txt").read_text(encoding="utf-8").split()
 
 

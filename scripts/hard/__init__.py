@@ -1,0 +1,1 @@
+"""Generated systems whose ways of failing compete, with exact answers."""
