@@ -1,6 +1,8 @@
 """`sweep`: estimate every point of a grid that the results file lacks."""
 
+import logging
 import os
+import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -8,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from gpusplit.model.errors import InputError
+from gpusplit.model.version import __version__
 from gpusplit.posing import canonical_options, split_options
 from gpusplit.sampling.run import available_cores
 from gpusplit.simulator.backends.cuda import count_devices
@@ -21,6 +24,11 @@ from gpusplit.sweeps.store import Store
 
 # A fixed default, so that running the same command again resumes.
 DEFAULT_SEED = 0
+OLDER_ROWS = (
+    "%s keeps rows from gpusplit %s, an older version, which could miss a way of failing; see its version column. "
+    "To compute them afresh, delete those rows or give another --out"
+)
+log = logging.getLogger("gpusplit")
 _READING = ("directed", "columns", "supply_columns", "demand_columns", "decimal", "encoding", "sheet")
 _TABLES = ("supplies", "demands", "nodes", "risk_groups")
 
@@ -37,6 +45,8 @@ class SweepSummary:
     first_error: str = ""
     outdated_rows: Path | None = None
     """Where rows of an earlier version of the network, or of other settings, were moved."""
+    older_versions: tuple[str, ...] = ()
+    """The earlier releases that computed some of the rows that were kept."""
 
     def rows(self) -> list[Row]:
         return read_results(self.path)
@@ -110,7 +120,7 @@ class _Points:
             if "capacity" in self.grid.axes and question.connectivity:
                 raise InputError("varying capacity has no effect: without a demand, only connectivity is asked")
             question, _ = question_of(task.base, {**task.options, "failure_scale": 1})
-            fixed = not question.risk_groups and all(len(law.bands) == 1 for law in question.laws)
+            fixed = not question.risk_groups and all(len(law.bands) == 1 and not law.unreached for law in question.laws)
             decisive = self.grid.axes.keys() & {"failure_scale", "failure_probability", "network"} == {"failure_scale"}
             if fixed and decisive:
                 raise InputError("varying failure-scale has no effect: nothing in this network fails")
@@ -131,28 +141,36 @@ class _Points:
         return row.get("network") in self.bases and self._task(point_of(row)).identity != row["hash"]
 
 
-def _survey(store: Store, points: _Points) -> tuple[set[tuple[str, str | None]], Path | None]:
-    """The hashes and networks of the points that are done, and where outdated rows were moved."""
-    done, untidy = set(), False
+def _survey(store: Store, points: _Points) -> tuple[set[tuple[str, str | None]], Path | None, set[str]]:
+    """The hashes and networks of the points that are done, where outdated rows were moved, and the versions kept."""
+    done, untidy, versions = set(), False, set()
     for row in store.rows():
         if row["status"] == "ok" and not points.is_outdated(row):
             done.add((row["hash"], row.get("network")))
+            versions.add(row["version"])
         else:
             untidy = True
     store.drop_torn_end()
-    return done, store.rewrite(points.is_outdated) if untidy else None
+    return done, store.rewrite(points.is_outdated) if untidy else None, versions
+
+
+def _numbers(version: str) -> list[int]:
+    return [int(part) for part in re.findall(r"\d+", version)]
 
 
 def _fill(
     store: Store, points: _Points, workers: int | None, scheduler: str | None, progress: Callable[[int, int], None]
 ) -> SweepSummary:
-    done, aside = _survey(store, points)
+    done, aside, versions = _survey(store, points)
+    older = tuple(sorted(version for version in versions if _numbers(version) < _numbers(__version__)))
 
     def is_done(task: Task) -> bool:
         return (task.identity, task.point.get("network")) in done
 
     total, reused = len(points.grid), sum(map(is_done, points)) if done else 0
-    summary = SweepSummary(store.path, total, 0, reused, 0, 0, outdated_rows=aside)
+    summary = SweepSummary(store.path, total, 0, reused, 0, 0, outdated_rows=aside, older_versions=older)
+    if older:
+        log.warning(OLDER_ROWS, store.path, ", ".join(older))
     progress(reused, total)
     if reused == total:
         return summary

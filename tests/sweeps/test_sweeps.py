@@ -54,7 +54,7 @@ def test_rows_are_right_and_names_stay_text(tmp_path, links):
         assert_agrees(again, truth)
 
 
-def test_the_stored_sample_opens_and_resumes(tmp_path, links):
+def test_the_stored_sample_opens_and_resumes(tmp_path, links, caplog):
     rows = read_results(STORED)
     assert [(row["demand"], row["sink"], row["status"]) for row in rows] == [
         (5, "-t", "ok"), (5, "@x", "failed"), (10, "-t", "ok"), (10, "@x", "failed"),
@@ -63,6 +63,9 @@ def test_the_stored_sample_opens_and_resumes(tmp_path, links):
     shutil.copy(STORED, tmp_path / "out.csv")
     summary = gpusplit.sweep(**links, vary={"demand": [5, 10], "sink": ["-t"]}, out=tmp_path / "out.csv")
     assert (summary.reused, summary.computed, summary.outdated_rows) == (2, 0, None)
+    assert summary.rows() == [rows[0], rows[2]] and summary.older_versions == ("0.1.0",)
+    assert "rows from gpusplit 0.1.0" in caplog.text and "another --out" in caplog.text
+    assert not gpusplit.sweep(**links, vary={"demand": [5]}, out=tmp_path / "new.csv").older_versions
 
 
 def test_a_file_cut_at_any_byte_resumes_to_the_same_numbers(tmp_path):
