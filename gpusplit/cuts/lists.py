@@ -11,7 +11,7 @@ import numpy as np
 from gpusplit.compiling.jit import compiled_in_place, signed
 from gpusplit.compiling.random import subkey
 from gpusplit.problem.laws import Bands, ranges
-from gpusplit.problem.problem import Graph
+from gpusplit.problem.problem import Graph, grouped
 
 
 class CutList(NamedTuple):
@@ -41,6 +41,12 @@ def chosen_cuts(cuts: CutList, chosen: np.ndarray) -> CutList:
     members = ranges(cuts.first[chosen], sizes)
     first = np.append(0, np.cumsum(sizes))
     return CutList(first, cuts.component[members], cuts.times[members], cuts.demand[chosen], cuts.name[chosen])
+
+
+def cuts_by_component(cuts: CutList, components: int) -> tuple[np.ndarray, np.ndarray]:
+    """Where each component's cuts start (int64 [components + 1]), and those cuts, ascending."""
+    first, members = grouped(cuts.component, components)
+    return first, np.repeat(np.arange(len(cuts.demand)), np.diff(cuts.first))[members]
 
 
 def joined_cuts(one: CutList, other: CutList) -> CutList:

@@ -9,7 +9,7 @@ import numpy as np
 from gpusplit.compiling.jit import compiled_in_place
 from gpusplit.cuts import union
 from gpusplit.cuts.covers import NO_CROWD, Grids, make_cover, weigh
-from gpusplit.cuts.lists import CutList, chosen_cuts, joined_cuts, no_cuts
+from gpusplit.cuts.lists import CutList, chosen_cuts, cuts_by_component, joined_cuts, no_cuts
 from gpusplit.cuts.tilts import make_tilts
 from gpusplit.problem.problem import Problem
 from gpusplit.sampling.summary import moments
@@ -23,6 +23,7 @@ NEGLIGIBLE = 1e-6
 CONVOLVED_CROWDS = 4
 CONVOLVED_SHARE = 0.05
 ROUNDING = 1e-9
+BONFERRONI_WORK = 500_000
 TRIAL_REPLICATIONS = 16
 TRIAL_EFFORTS, ROUGH = (8, 64, 512), 0.25
 
@@ -56,6 +57,34 @@ def _independent_union(cuts: CutList, least: np.ndarray, order: np.ndarray, take
     return logarithm
 
 
+@compiled_in_place
+def _bonferroni(
+    cuts: CutList, grids: Grids, lowest: np.ndarray, first: np.ndarray, within: np.ndarray, space: np.ndarray
+) -> float:
+    """Each cut's probability, less a bound on the chance that an earlier one is then short too.
+
+    That chance is at most the earlier cut's own, over that of their shared members all being at their `lowest`.
+    `within` lists each component's cuts, ascending, from `first`.
+    """
+    total, earlier, work, sharing, met = 0.0, 0.0, 0, space[0], space[1]
+    for cut in range(len(cuts.demand)):
+        count, overlap = 0, earlier
+        for member in range(cuts.first[cut], cuts.first[cut + 1]):
+            component = cuts.component[member]
+            for other in within[first[component] : first[component + 1]]:
+                if other >= cut:
+                    break
+                if sharing[other] == 0:
+                    sharing[other], met[count], count = grids.cover[other], other, count + 1
+                sharing[other], work = min(1.0, sharing[other] / lowest[component]), work + 1
+        for place in range(count):
+            overlap, sharing[int(met[place])] = overlap + sharing[int(met[place])], 0.0
+        total, earlier = total + grids.least[cut] * max(0.0, 1 - overlap), earlier + grids.cover[cut]
+        if work > BONFERRONI_WORK:
+            break
+    return total
+
+
 class Pool:
     def __init__(self, problem: Problem, key: np.uint64, check: Callable[[], None]) -> None:
         self.problem, self.tilts, self._check = problem, make_tilts(problem), check
@@ -66,6 +95,7 @@ class Pool:
         """No cut below this is kept."""
         self._dropped = np.zeros(0, np.uint64)
         self._convolved: set[int] = set()
+        self._lower_bound: float | None = None
         self._trial: Trial | None = None
         self._key, self._trial_effort = key, 0
 
@@ -117,16 +147,23 @@ class Pool:
     def _keep(self, order: np.ndarray) -> None:
         self._dropped = np.append(self._dropped, np.delete(self.cuts.name, order))
         self.cuts, self.grids = chosen_cuts(self.cuts, order), Grids(*(column[order] for column in self.grids))
-        self.finders, self._trial = self.finders[order], None
+        self.finders, self._trial, self._lower_bound = self.finders[order], None, None
 
     def keep_first(self, count: int) -> None:
         self._keep(np.arange(min(count, len(self))))
 
     def lower_bound(self) -> float:
         """Certified: the union is at least this likely."""
-        least, taken = self.grids.least, np.zeros(self.problem.components, bool)
-        logarithm = _independent_union(self.cuts, least, np.argsort(-least, kind="stable"), taken)
-        return -math.expm1(logarithm) * (1 - ROUNDING)
+        if self._lower_bound is None:
+            cuts, least, bands = self.cuts, self.grids.least, self.problem.bands
+            taken = np.zeros(self.problem.components, bool)
+            apart = -math.expm1(_independent_union(cuts, least, np.argsort(-least, kind="stable"), taken))
+            lowest = (bands.probability / (bands.high - bands.low + 1))[bands.start]
+            overlapping = _bonferroni(
+                cuts, self.grids, lowest, *cuts_by_component(cuts, len(lowest)), np.zeros((2, len(self)))
+            )
+            self._lower_bound = max(apart, overlapping) * (1 - ROUNDING)
+        return self._lower_bound
 
     def _sums(
         self, stream: np.uint64, first: int, count: int, effort: int, finders: np.ndarray | None = None

@@ -35,6 +35,7 @@ HOLDS = ((0.002, True), (2e-5, True), (0.015, False), (0.002, False), (2e-4, Fal
 BUDGET_GROWTH = 5
 SEARCH_SHARE = 0.3
 REPLICATION_WORK = 5_000_000
+MOST_CAUTION = 10
 # From this share of failing states on, plain sampling is as good as anything.
 OFTEN = 0.4
 
@@ -142,10 +143,16 @@ class KnownCuts:
             )
         planner.weigh_pool()
         union, error = planner.union, UNION_SHARE * self.tolerance(planner.estimate)
-        samples = max((union.spread / error) ** 2, 4 * union.mass / error)
-        replications = max(FEWEST_REPLICATIONS, (plan.work + samples * union.work) / REPLICATION_WORK)
+        covers = float(pool.grids.cover.sum())
+        samples = max((union.spread / error) ** 2, 3 * covers / error)
+        # The pilots' figure for the remainder is rough, so the fewest replications do only what the allowance needs.
+        fewest = FEWEST_REPLICATIONS * min(MOST_CAUTION, max(1.0, plan.work / planner.least_work()))
+        replications = max(fewest, (plan.work + samples * union.work) / REPLICATION_WORK)
         trees = run.settings.effort or math.ceil(plan.states[0] / replications)
-        union_effort, stream = max(8, math.ceil(samples / replications)), run.key("union")
+        union_effort, stream = (
+            max(8, math.ceil(samples / replications * fewest / FEWEST_REPLICATIONS)),
+            run.key("union"),
+        )
         share = trees / plan.states[0]
         count, pace = open_walker(
             planner.tempering.forest(plan.times[0], plan.children, pool.cuts), self.rest, trees, plan.work, run
@@ -156,7 +163,7 @@ class KnownCuts:
             return working * (pool.sample(stream, first, number, union_effort) + outside)
 
         def doubt(done: int) -> float:
-            return working * math.hypot(plan.unseen(share * done), union.mass / (done * union_effort))
+            return working * math.hypot(plan.unseen(share * done), covers / (done * union_effort))
 
         sampling = Sampling(
             trees * union_effort, failing, working, doubt=doubt, allowance=working * allowance, sees_all=True

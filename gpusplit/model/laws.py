@@ -1,5 +1,6 @@
 """Capacity laws, as ascending bands of probability."""
 
+import functools
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -26,9 +27,14 @@ def as_written(value: Any) -> float:
     return float(str(value) if narrow else value)
 
 
+@functools.lru_cache(maxsize=1024)
+def _complement(probability: float) -> float:
+    return float(1 - Decimal(repr(probability)))
+
+
 def complement(probability: float) -> float:
     """1 - p by p's decimal digits, so that 0.999999999999 leaves exactly 1e-12."""
-    return float(1 - Decimal(repr(as_written(probability))))
+    return _complement(probability if type(probability) is float else as_written(probability))
 
 
 def check_probability(value: float, what: str = "probability") -> float:

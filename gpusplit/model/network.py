@@ -2,8 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -88,6 +88,14 @@ class Network:
         for node, label in self.labels.items():
             nodes.setdefault(label, []).append(node)
         return nodes
+
+    def with_laws(self, laws: Iterable[Law]) -> "Network":
+        """The same links, each with the next of these laws."""
+        make = tuple.__new__  # much faster than Link(...), which tells on a million links
+        links = tuple([make(Link, (*link[:2], law, *link[3:])) for link, law in zip(self.links, laws, strict=True)])
+        changed = replace(self, links=links)
+        vars(changed)["index"] = self.index
+        return changed
 
     def find_node(self, name: object) -> str:
         """The node with this id, or else with this unique label."""

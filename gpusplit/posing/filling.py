@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from gpusplit.model.errors import InputError
 from gpusplit.model.laws import Law, PartialLaw, check_capacity, check_probability
-from gpusplit.model.network import Link, NodeLaw
+from gpusplit.model.network import NodeLaw
 from gpusplit.model.question import Question
 from gpusplit.posing.request import Request
 
@@ -14,14 +14,12 @@ from gpusplit.posing.request import Request
 def _completer(
     capacity: float | None, probability: float | None, scale: float, connectivity: bool, flag: str
 ) -> Callable[[Law | PartialLaw], Law]:
-    done: dict[int, Law] = {}  # by identity, since readers share equal laws and hashing one is slow
+    done: dict[PartialLaw, Law] = {}
 
     def complete(given: Law | PartialLaw) -> Law:
-        law = done.get(id(given))
-        if law is None:
-            law = given if isinstance(given, Law) else given.completed(capacity, probability, flag)
-            law = done[id(given)] = law.scaled(scale).as_switch() if connectivity else law.scaled(scale)
-        return law
+        if isinstance(given, Law):
+            return given.scaled(scale).as_switch() if connectivity else given.scaled(scale)
+        return done.get(given) or done.setdefault(given, complete(given.completed(capacity, probability, flag)))
 
     return complete
 
@@ -42,17 +40,22 @@ def with_complete_laws(question: Question, request: Request) -> Question:
     if connectivity and capacity is None:
         capacity = 1.0
     complete = _completer(capacity, probability, scale, connectivity, "--failure-probability")
-    links = []
-    for index, link in enumerate(network.links):
+    # By identity, since readers share equal laws and hashing one is slow.
+    given, laws = {id(link.law): link.law for link in network.links}, dict[int, Law]()
+    for identity, law in given.items():
         try:
-            links.append(Link(link.source, link.target, complete(link.law), *link[3:]))
+            laws[identity] = complete(law)
         except InputError as error:
-            line = f", line {link.line}" if link.line else ""
+            index = next(index for index, link in enumerate(network.links) if link.law is law)
+            line = f", line {network.links[index].line}" if network.links[index].line else ""
             raise InputError(f"{network.origin}{line}: link {network.link_names[index]!r}: {error}") from None
+    if any(laws[identity] is not law for identity, law in given.items()):
+        network = network.with_laws(laws[id(link.law)] for link in network.links)
 
     warnings = list(question.warnings)
-    given = {id(link.law): link.law for link in network.links}.values()
-    open_laws = [law for law in (*given, *(supply.law for supply in question.supplies)) if isinstance(law, PartialLaw)]
+    open_laws = [
+        law for law in (*given.values(), *(supply.law for supply in question.supplies)) if isinstance(law, PartialLaw)
+    ]
     if request.capacity is not None and all(law.capacity for law in open_laws):
         warnings.append("--capacity has no effect: every link has a capacity of its own")
     if probability is not None and all(law.outage for law in open_laws):
@@ -70,7 +73,7 @@ def with_complete_laws(question: Question, request: Request) -> Question:
         check_probability(group.probability, f"risk group {group.name!r}: the scaled probability")
     return replace(
         question,
-        network=replace(network, links=tuple(links)),
+        network=network,
         supplies=tuple(_completed(supply, supply_law, "supply at") for supply in question.supplies),
         nodes=tuple(_completed(node, complete, "node") for node in question.nodes),
         risk_groups=groups,

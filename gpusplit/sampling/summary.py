@@ -38,7 +38,7 @@ class Sampling:
     doubt: Callable[[int], float] | None = None
     """After this many replications: a standard error for what they cannot have seen. It falls as 1 / count."""
     sees_all: bool = False
-    """`doubt` holds even if every replication is 0."""
+    """`doubt` holds even if every replication is 0. Skewed ones then widen the error bar instead of calling for more."""
     allowance: float = 0.0
     """A standard error that more replications do not lessen."""
 
@@ -101,6 +101,8 @@ def summarise(values: np.ndarray, sampling: Sampling, confidence: float) -> Summ
     else:
         # An outcome that none of the samples met may still be worth about one sample.
         doubt = max(mean / samples, sampling.doubt(count) if sampling.doubt else 0.0)
+        if sampling.sees_all:  # as with a Poisson count, the largest may be due again
+            doubt = max(doubt, (float(values.max()) - mean) / count)
         error = math.hypot(error, doubt, sampling.allowance)
         doubt_share, allowance_share = ((part / error) ** 2 if error else 0.0 for part in (doubt, sampling.allowance))
         skewness *= max(0.0, 1 - doubt_share - allowance_share) ** 1.5
@@ -120,7 +122,7 @@ def summarise(values: np.ndarray, sampling: Sampling, confidence: float) -> Summ
     smaller = min(unreliability, reliability)
     rel_error = error / smaller if smaller > 0 else math.inf
     result = Result(unreliability, reliability, error, rel_error, ci, reliability_ci, confidence)
-    trusted_from = max(FEWEST_REPLICATIONS, math.ceil(REPLICATIONS_PER_SKEW * skewness**2))
+    trusted_from = max(FEWEST_REPLICATIONS, math.ceil(REPLICATIONS_PER_SKEW * skewness**2 * (not sampling.sees_all)))
     return Summary(result, count, trusted_from, doubt_share, allowance_share)
 
 

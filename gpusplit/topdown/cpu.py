@@ -25,8 +25,6 @@ class Log(NamedTuple):
     notebook: Notebook
     bands: Bands
     ceiling: int
-    noted_from: int
-    """The first depth whose cuts are noted."""
 
 
 @device
@@ -55,10 +53,10 @@ def _walk(
         log.tally[SEEN, depth] += not again
         log.tally[FAILING, depth] += failing and not again
         new = failing and (depth < last or again or not trees.explained(forest, own, depth))
-        searched = cursor[trees.FRAMES + trees.FRAME * depth + trees.OWNER] == depth
-        noted = new and depth >= log.noted_from
-        again = noted and depth == last and not searched  # a new leaf is searched after all, for its cut
-        if noted and searched and (depth == last or depth >= cursor[trees.ANCHOR]):
+        owner, noted = cursor[trees.FRAMES + trees.FRAME * depth + trees.OWNER], new and len(log.notebook.place) > 0
+        # A root mends on past its cut, and a leaf may have needed no search: they are searched again, for the cut.
+        again = noted and owner < depth and (depth == last or owner == 0)
+        if noted and owner == depth and (depth == last or depth >= cursor[trees.ANCHOR]):
             side = own.queue[cursor[STUCK_BEGIN] : cursor[STUCK_END]]
             demand = min(log.ceiling, _stuck_demand(forest.graph, own, side))
             note_cut(forest.graph, log.bands, log.notebook, side, own.mark, cursor[STUCK_STAMP] & 1, demand)
@@ -76,11 +74,9 @@ class CpuWalker:
         self._shapes = trees.walk_shapes(forest, log_room or 8 * problem.edges + 4096)
         self._idle: list[list[np.ndarray]] = []
 
-    def make_log(self, cuts: int = 0, noted_from: int = 2**30) -> Log:
+    def make_log(self, cuts: int = 0) -> Log:
         problem, tally = self._problem, np.zeros((3, len(self.forest.children)), np.int64)
-        return Log(
-            tally, make_notebook(problem.components, cuts), problem.bands, int(problem.demands.max()), noted_from
-        )
+        return Log(tally, make_notebook(problem.components, cuts), problem.bands, int(problem.demands.max()))
 
     def walk(
         self, job: Job, groups: int, check: Callable[[], None], log: Log | None = None, most_work: float = math.inf

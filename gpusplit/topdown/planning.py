@@ -28,13 +28,14 @@ SCOUTED_TIMES = 0.85 ** np.arange(26)
 SCOUTS, SCOUT_WORK, SCOUT_STEP = 16, 60_000, 0.07
 LOSS_PER_LEVEL = 1.5
 FIRST_MASS = 0.03
-PILOT_HITS = 1.0
+PILOT_HITS = 0.7
 # Each pilot should cost about this many times the last.
 PILOT_GROWTH = 8.0
 LEAST_PILOT_WORK = 100_000
-NOTED_FROM_TIME = 0.45
 NOTED_CUTS = 20_000
 SMALL_POOL = 100
+# So few leaves are often one lucky tree, which says little of what the pool lacks.
+NOISY_LEAVES = 10
 # A cut below this share of the tolerated error stays out of the pool.
 FLOOR_SHARE = 1e-5
 SMALLEST = 1e-280
@@ -137,7 +138,8 @@ class Planner:
         failing = np.exp(np.interp(times, known[0], failing))
         costs = np.append(root_work, failing[:-1] * np.exp(np.interp(times[:-1], known[0], np.log(known[2]))))
         needs = hits * np.diff(mass**-times, prepend=0.0)
-        if outside:
+        if outside and self.estimate:
+            outside = min(outside, self.estimate)
             ancestors = outside if self.tempering.held.any() else outside**times
             ancestors = np.maximum(ancestors, failing * (outside / max(self.estimate, outside)) / 2)
             needs += (outside / error) ** 2 * np.maximum(np.diff(1 / ancestors, prepend=0.0), 0)
@@ -148,7 +150,7 @@ class Planner:
         """Returns whether it finished."""
         pool, trees = self._pool, math.ceil(plan.states[0])
         walker = CpuWalker(self.tempering.forest(plan.times[0], plan.children, pool.cuts), self._problem)
-        log = walker.make_log(NOTED_CUTS, int(np.searchsorted(plan.times, NOTED_FROM_TIME)))
+        log = walker.make_log(NOTED_CUTS)
         self._pilots += 1
         leaves = walker.walk(Job(self._key(f"pilot {self._pilots}"), 0, trees, 1), 1, self._run.check, log, most_work)
         before, covers = self.union.mass, pool.grids.cover.sum()
@@ -165,7 +167,9 @@ class Planner:
             work.append((spent[level] + 4 * work[-1]) / (seen[level] + 4))
         self._measured = np.array([plan.times, failing / states, work[1:] + work[-1:]])
         outside = float(leaves[0] / states[-1])
-        self.outside = max(outside / 4, outside - (pool.grids.cover.sum() - covers))
+        self.outside = (
+            max(outside / 4, outside - (pool.grids.cover.sum() - covers)) * leaves[0] / (leaves[0] + NOISY_LEAVES)
+        )
         self.estimate = self._run.pilot_estimate = min(1.0, max(self.union.mass, before + outside, pool.lower_bound()))
         return True
 
@@ -181,6 +185,10 @@ class Planner:
         mass = self._resolution()
         return self._allocate(mass, HITS, outside, mass * REMAINDER_SHARE / (ERRORS * UNSEEN_SHARE))
 
+    def least_work(self) -> float:
+        """Of an answer whose known cuts leave nothing out."""
+        return self._for_the_answer(0.0).work
+
     def prepare(self, most_work: float) -> Plan | None:
         """The plan for the answer; None once it is clear that seeing all that matters takes more than this work.
 
@@ -192,7 +200,7 @@ class Planner:
             last = self._is_last(plan)
             if last or plan.work > LEAST_PILOT_WORK:
                 # Where the answer looks too dear, only a cheap pilot may still show that it is likelier than thought.
-                if self._for_the_answer(0.0).work > most_work and plan.work > most_work / 40:
+                if self.least_work() > most_work and plan.work > most_work / 40:
                     return None
                 limit = 10 * (plan.work + LEAST_PILOT_WORK)
                 while not self._pilot(plan, limit):  # the forecast was far off
@@ -201,7 +209,7 @@ class Planner:
                     plan, limit = self._allocate(self._mass, PILOT_HITS), 8 * limit
                 last = self._is_last(plan)
             if last:
-                return self._complete(plan) if self._for_the_answer(0.0).work <= most_work else None
+                return self._complete(plan) if self.least_work() <= most_work else None
             left = math.log(self._mass / self._resolution())
             self._mass /= math.exp(left / math.ceil(left / math.log(min(1e4, PILOT_GROWTH ** (1 / plan.times[0])))))
         return None
@@ -212,7 +220,7 @@ class Planner:
     def _complete(self, pilot: Plan) -> Plan:
         """While the cuts that are still missing make the answer dear, and pilots keep finding them, go on."""
         earlier, mass = math.inf, self._mass
-        while self._for_the_answer(self.outside).work > max(2 * self._for_the_answer(0.0).work, 30 * pilot.work):
+        while self._for_the_answer(self.outside).work > max(3 * self.least_work(), 40 * pilot.work):
             if self.outside > 0.7 * earlier:
                 break
             earlier, mass = self.outside, mass / min(8, PILOT_GROWTH ** (1 / pilot.times[0]))

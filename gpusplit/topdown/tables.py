@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusplit.cuts.lists import CutList
+from gpusplit.cuts.lists import CutList, cuts_by_component
 from gpusplit.flows.detours import Rungs
 from gpusplit.flows.transport import BaseFlows, Transport
 from gpusplit.problem.laws import by_component, last_band_below, law_of_band, refined, running_sums
-from gpusplit.problem.problem import Graph, grouped
+from gpusplit.problem.problem import Graph
 
 # Where a continuous law is cut into bands. Within a band nothing is tempered, so they are narrow.
 QUANTILES = np.append(0.2 / 2.0 ** np.arange(60, -1, -1), [0.4, 0.6, 0.8])
@@ -45,8 +45,8 @@ class Forest(NamedTuple):
 
 
 def _likeliest(cuts: CutList, components: int) -> np.ndarray:
-    first, members = grouped(cuts.component, components)
-    cut = np.append(np.repeat(np.arange(len(cuts.demand)), np.diff(cuts.first))[members], [0, 0])
+    first, cut = cuts_by_component(cuts, components)
+    cut = np.append(cut, [0, 0])
     return np.column_stack([cut[first[:-1]], cut[first[:-1] + 1]]).ravel()
 
 

@@ -74,8 +74,9 @@ def test_explain_says_when_its_samples_have_missed_the_cause():
 
 
 def test_the_check_sees_a_quarter_missing_among_cuts_that_overlap(monkeypatch):
-    """The certified bound takes one of these cuts alone, so that only the sampled union can show it."""
+    """Without the certified bound, so that only the sampled union can show it."""
     network = network_of([(n, (n + 1) % 12, Law.up_down(1, 1e-4)) for n in range(12)])
+    monkeypatch.setattr(evidence.Pool, "lower_bound", lambda pool: 0.0)
     check = evidence.cross_checked
 
     def lowered(result, *rest):
