@@ -3,7 +3,7 @@
 import argparse
 import platform
 
-from bench import efficiency, scaling, workflow
+from bench import efficiency, releases, scaling, workflow
 
 import gpusplit
 from gpusplit.sampling.run import available_cores
@@ -12,6 +12,10 @@ SECTIONS = {
     "splitting": efficiency.splitting,
     "options": efficiency.options,
     "auto": efficiency.auto,
+    "large": releases.large,
+    "tight": releases.tight,
+    "kinds": releases.kinds,
+    "small": releases.small,
     "methods": efficiency.methods,
     "variances": efficiency.variances,
     "deep": efficiency.deep,

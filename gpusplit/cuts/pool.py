@@ -1,6 +1,7 @@
 """The cuts found so far, likeliest first: a certified lower bound, and samples of their union."""
 
 import math
+import threading
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -96,6 +97,7 @@ class Pool:
         self._dropped = np.zeros(0, np.uint64)
         self._convolved: set[int] = set()
         self._lower_bound: float | None = None
+        self._thread = threading.local()
         self._trial: Trial | None = None
         self._key, self._trial_effort = key, 0
 
@@ -107,9 +109,9 @@ class Pool:
         return Grids(np.ones(count, np.int64), np.zeros(count, np.int64), np.zeros(count), np.zeros(count))
 
     def add(self, cuts: CutList, finder: int = 0) -> None:
-        """`cuts` must differ from one another."""
         self.finders[np.isin(self.cuts.name, cuts.name)] |= finder
-        cuts = chosen_cuts(cuts, np.flatnonzero(~np.isin(cuts.name, np.append(self.cuts.name, self._dropped))))
+        distinct = np.sort(np.unique(cuts.name, return_index=True)[1])
+        cuts = chosen_cuts(cuts, distinct[~np.isin(cuts.name[distinct], np.append(self.cuts.name, self._dropped))])
         if not len(cuts.demand):
             return
         grids, cover, done = self._blank(len(cuts.demand)), make_cover(cuts, self.tilts), 0
@@ -172,7 +174,10 @@ class Pool:
             return np.zeros((count, 4))
         finders = np.full(len(self), union.EVERYONE) if finders is None else finders
         tables = (self.problem.bands, self.tilts, self.cuts, self.grids, finders, np.cumsum(self.grids.cover))
-        return union.sample_union(union.Union(*tables), stream, first, count, effort)
+        shape = (len(self.tilts.theta) * bool((self.grids.tilt != NO_CROWD).any()), len(self.problem.bands.low))
+        if getattr(self._thread, "tilted", np.zeros(0)).shape != shape:
+            self._thread.tilted = np.zeros(shape)
+        return union.sample_union(union.Union(*tables), self._thread.tilted, stream, first, count, effort)
 
     def sample(self, stream: np.uint64, first: int, count: int, effort: int) -> np.ndarray:
         """Replications, each the mean of `effort` unbiased samples of the union's probability."""

@@ -137,12 +137,12 @@ def _sample(union: Union, cover: Cover, state: _State, keys: np.ndarray, effort:
                 _count(union, cut, weight, state, key, sums[replication])
 
 
-def sample_union(union: Union, stream: np.uint64, first: int, count: int, effort: int) -> np.ndarray:
-    """float64 [count, 4]: means of `effort` samples."""
-    components, tilts = len(union.bands.start), len(union.tilts.theta) * (union.grids.tilt != NO_CROWD).any()
-    state = _State(
-        np.empty(components, np.int64), np.zeros(components, np.uint64), np.zeros((tilts, len(union.bands.low)))
-    )
+def sample_union(
+    union: Union, tilted: np.ndarray, stream: np.uint64, first: int, count: int, effort: int
+) -> np.ndarray:
+    """float64 [count, 4]: means of `effort` samples. `tilted` is as in `_State`, and can serve the next call too."""
+    components = len(union.bands.start)
+    state = _State(np.empty(components, np.int64), np.zeros(components, np.uint64), tilted)
     sums = np.zeros((count, 4))
     with np.errstate(over="ignore"):
         keys = np.array([subkey(stream, replication) for replication in range(first, first + count)])

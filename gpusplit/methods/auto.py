@@ -18,7 +18,7 @@ from gpusplit.sampling.stopping import nothing_known
 from gpusplit.sampling.summary import within_bounds
 
 # Boxes are for small networks with few states. They get more work, as the samplers need, when the goal is tight.
-BOX_EDGES, BOX_STATES, BOX_WORK, MOST_BOX_WORK = 400, 32, 400_000, 100_000_000
+BOX_EDGES, BOX_STATES, BOX_WORK, MOST_BOX_WORK = 400, 32, 400_000, 300_000_000
 PROMISING = 0.9
 NARROW, SWEEP_WORK, MOST_SWEEP_WORK = 24, 150_000, 10_000_000
 # From this share of failing states on, the reliability may be too small to sample plainly.
@@ -43,7 +43,7 @@ def estimate(problem: Problem, run: Run) -> Result:
         result = _sample(problem, run, found)
     except OutOfTime:
         result = nothing_known(run)
-    for bounds in found:
+    for bounds in found if result.std_error else ():
         result = within_bounds(result, bounds)
     return result
 
@@ -52,14 +52,12 @@ def _tightness(run: Run) -> float:
     return max(1.0, 0.01 / run.settings.rel_error)
 
 
-def _boxes(problem: Problem, run: Run) -> Result | None:
+def _boxes(problem: Problem, run: Run, boldness: float = 1.0) -> Result | None:
     if not problem.discrete or problem.edges > BOX_EDGES or problem.bands.length.max() > BOX_STATES:
         return None
-    decomposition = Decomposition(problem, run)
-    bounds = decomposition.tighten(BOX_WORK)
-    if bounds.converged or bounds.rel_error > PROMISING:
-        return bounds
-    return decomposition.tighten(int(min(MOST_BOX_WORK, BOX_WORK * _tightness(run))))
+    decomposition, work = Decomposition(problem, run), min(MOST_BOX_WORK, BOX_WORK * _tightness(run) * boldness)
+    bounds = decomposition.tighten(int(max(BOX_WORK, work / 30)))
+    return bounds if bounds.converged or bounds.rel_error > PROMISING else decomposition.tighten(int(work))
 
 
 def _sweep(problem: Problem, run: Run) -> Result | None:
@@ -71,13 +69,13 @@ def _sweep(problem: Problem, run: Run) -> Result | None:
 def _sample(problem: Problem, run: Run, found: list[Result]) -> Result:
     stages = KnownCuts(problem, run)
     found.append(stages.bounds())
-    if stages.failing_share() >= NEARLY_ALWAYS and (result := _tiny_reliability(problem, run)):
+    if stages.failing_share() >= NEARLY_ALWAYS and (result := _tiny_reliability(problem, run, found)):
         return result
     run.note("auto chose known-cuts, because no exact method was in reach")
     return stages.search() or stages.sample()
 
 
-def _tiny_reliability(problem: Problem, run: Run) -> Result | None:
+def _tiny_reliability(problem: Problem, run: Run, found: list[Result]) -> Result | None:
     excess = paths.excess(problem, run)
     sweep = frontier.narrow(problem, run, WIDEST, MOST_SWEEP_WORK) if excess > MOST_PATHS_EXCESS else None
     if sweep:
@@ -86,4 +84,9 @@ def _tiny_reliability(problem: Problem, run: Run) -> Result | None:
     if excess < math.inf:
         run.note("auto chose paths, because the network is acyclic and seldom connected")
         return replace(paths.estimate_to_error(problem, run), method="paths")
+    if bounds := _boxes(problem, run, math.inf):  # no sampler suits it, so that they are worth all their work
+        if bounds.converged:
+            run.note("auto chose bounds, because the network seldom works")
+            return bounds
+        found.append(bounds)
     return None

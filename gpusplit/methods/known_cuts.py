@@ -19,11 +19,11 @@ from gpusplit.flows.transport import make_transport
 from gpusplit.methods import splitting
 from gpusplit.model.result import Result
 from gpusplit.problem.problem import Problem
-from gpusplit.sampling.run import Run
-from gpusplit.sampling.stopping import sample_until
+from gpusplit.sampling.run import OutOfTime, Run
+from gpusplit.sampling.stopping import nothing_known, sample_until
 from gpusplit.sampling.summary import FEWEST_REPLICATIONS, SMALLEST_CERTAIN, Sampling, certified, within_bounds
 from gpusplit.simulator.selection import open_walker
-from gpusplit.topdown.planning import UNION_SHARE, Plan, Planner
+from gpusplit.topdown.planning import REMAINDER_SHARE, UNION_SHARE, Plan, Planner
 from gpusplit.topdown.tables import Tempering
 
 FIRST_SEARCH_RUNS, FIRST_SEARCH_WORK = 8, 1_500_000
@@ -38,6 +38,8 @@ REPLICATION_WORK = 5_000_000
 MOST_CAUTION = 10
 # From this share of failing states on, plain sampling is as good as anything.
 OFTEN = 0.4
+# Rough estimates may say that nothing works; the run itself will find out.
+LEAST_RELIABILITY = 0.05
 
 
 class KnownCuts:
@@ -62,7 +64,9 @@ class KnownCuts:
     def tolerance(self, rest: float) -> float:
         """The standard error that is asked for, on the scale of what the single outages leave."""
         failing, working = self.outages[:2]
-        return self._run.settings.rel_error * min(failing / max(working, 1e-300) + rest, 1 - rest)
+        return self._run.settings.rel_error * min(
+            failing / max(working, 1e-300) + rest, max(1 - rest, LEAST_RELIABILITY)
+        )
 
     def search(self) -> Result | None:
         """Returns the answer if the single outages are all of it."""
@@ -85,7 +89,11 @@ class KnownCuts:
         return certified(failing + working * known, working * (1 - known), 0.0, self._run.settings.confidence, ROUNDING)
 
     def sample(self) -> Result:
-        result = self._sample_plainly() if self.failing_share() >= OFTEN else self._sample_trees()
+        try:
+            result = self._sample_plainly() if self.failing_share() >= OFTEN else self._sample_trees()
+        except OutOfTime:
+            self._run.pilot_estimate = self.outages.failing + self.outages.working * self._planner.estimate
+            result = replace(nothing_known(self._run), method="known-cuts")
         return within_bounds(result, self.bounds())
 
     def _sample_plainly(self) -> Result:
@@ -144,6 +152,8 @@ class KnownCuts:
         planner.weigh_pool()
         union, error = planner.union, UNION_SHARE * self.tolerance(planner.estimate)
         covers = float(pool.grids.cover.sum())
+        if (union.spread / error) ** 2 * union.work > plan.work:  # the dearer part gets the larger share
+            error *= REMAINDER_SHARE / UNION_SHARE
         samples = max((union.spread / error) ** 2, 3 * covers / error)
         # The pilots' figure for the remainder is rough, so the fewest replications do only what the allowance needs.
         fewest = FEWEST_REPLICATIONS * min(MOST_CAUTION, max(1.0, plan.work / planner.least_work()))

@@ -81,6 +81,18 @@ class Batches(Generic[T]):
                 raise
 
 
+def side_by_side(work: Callable[[int], T], count: int, run: Run) -> list[T]:
+    """work(0), work(1) and so on, on the run's threads."""
+    if min(count, run.threads) == 1:
+        return [work(part) for part in range(count)]
+    with ThreadPoolExecutor(min(count, run.threads)) as pool:
+        try:
+            return list(pool.map(work, range(count)))
+        except BaseException as error:
+            run.abandoned |= not isinstance(error, OutOfTime)
+            raise
+
+
 def block_size(run: Run, work: float, most: int = 256) -> int:
     """Samples in one replication: `--effort`, or few enough to keep it short when each takes this much work."""
     return run.settings.effort or max(1, min(most, int(BLOCK_WORK / work)))

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
+from gpusplit.compiling.jit import off_the_clock
 from gpusplit.model.result import Result
 
 FEWEST_REPLICATIONS = 40
@@ -38,7 +39,7 @@ class Sampling:
     doubt: Callable[[int], float] | None = None
     """After this many replications: a standard error for what they cannot have seen. It falls as 1 / count."""
     sees_all: bool = False
-    """`doubt` holds even if every replication is 0. Skewed ones then widen the error bar instead of calling for more."""
+    """`doubt` holds even if every replication is 0. Skewed ones then widen the error bar, and call for no more."""
     allowance: float = 0.0
     """A standard error that more replications do not lessen."""
 
@@ -63,7 +64,7 @@ class Summary(NamedTuple):
 
 
 def normal_quantile(confidence: float) -> float:
-    return float(special.ndtri(0.5 + confidence / 2))
+    return NormalDist().inv_cdf(0.5 + confidence / 2)
 
 
 def moments(values: np.ndarray) -> tuple[float, float, float]:
@@ -81,6 +82,8 @@ def moments(values: np.ndarray) -> tuple[float, float, float]:
 
 def summarise(values: np.ndarray, sampling: Sampling, confidence: float) -> Summary:
     """The estimate and its interval. Whether it has converged is for the caller to say."""
+    with off_the_clock:  # imported late, since exact answers do without
+        from scipy import special
     count, span = len(values), sampling.span
     samples = count * sampling.samples
     mean, error, skewness = moments(values)

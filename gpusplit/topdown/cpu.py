@@ -88,7 +88,7 @@ class CpuWalker:
             arrays = [np.zeros(*shape) for shape in self._shapes]
         own, counts, log = Scratch(*arrays[:-1]), np.zeros(groups, np.int64), log or self.make_log()
         own.cursor[[WORK, trees.COMMODITY, trees.TREES, trees.LEVELS]] = 0
-        while own.cursor[WORK] < most_work:
+        while own.cursor[WORK] + 1 <= most_work:
             check()
             if _walk(
                 self.forest, own, arrays[-1], job, counts, log, int(min(most_work, own.cursor[WORK] + SLICE_WORK))

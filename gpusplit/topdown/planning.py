@@ -6,16 +6,18 @@ So a wide cut that crowds the middle levels makes a plan dear, but cannot make i
 on the CPU, so the plan is the same everywhere.
 """
 
+import functools
 import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from gpusplit.cuts.lists import no_cuts, written
+from gpusplit.cuts.lists import joined_cuts, no_cuts, written
 from gpusplit.cuts.pool import Pool, Trial
 from gpusplit.sampling.run import Run
-from gpusplit.topdown.cpu import SPENT, CpuWalker
+from gpusplit.sampling.stopping import side_by_side
+from gpusplit.topdown.cpu import SPENT, CpuWalker, Log
 from gpusplit.topdown.tables import Tempering
 from gpusplit.topdown.trees import Job
 
@@ -33,6 +35,8 @@ PILOT_HITS = 0.7
 PILOT_GROWTH = 8.0
 LEAST_PILOT_WORK = 100_000
 NOTED_CUTS = 20_000
+# A pilot runs in parts, on threads. How many depends on its work alone.
+MOST_PARTS, PART_WORK = 16, 500_000
 SMALL_POOL = 100
 # So few leaves are often one lucky tree, which says little of what the pool lacks.
 NOISY_LEAVES = 10
@@ -149,28 +153,36 @@ class Planner:
     def _pilot(self, plan: Plan, most_work: float) -> bool:
         """Returns whether it finished."""
         pool, trees = self._pool, math.ceil(plan.states[0])
-        walker = CpuWalker(self.tempering.forest(plan.times[0], plan.children, pool.cuts), self._problem)
-        log = walker.make_log(NOTED_CUTS)
+        forest = self.tempering.forest(plan.times[0], plan.children, pool.cuts)
         self._pilots += 1
-        leaves = walker.walk(Job(self._key(f"pilot {self._pilots}"), 0, trees, 1), 1, self._run.check, log, most_work)
-        before, covers = self.union.mass, pool.grids.cover.sum()
-        pool.add(written(log.notebook))
+        key, parts = (
+            self._key(f"pilot {self._pilots}"),
+            max(1, min(MOST_PARTS, trees // 16, int(plan.work / PART_WORK))),
+        )
+
+        def walk(part: int) -> tuple[int, Log]:
+            walker = CpuWalker(forest, self._problem)  # a fresh one, since its counted work depends on its past
+            log, first = walker.make_log(NOTED_CUTS // parts), trees * part // parts
+            job = Job(key, first, trees * (part + 1) // parts - first, 1)
+            return int(walker.walk(job, 1, self._run.check, log, most_work / parts)[0]), log
+
+        counts, logs = zip(*side_by_side(walk, parts, self._run), strict=True)
+        before, covers, leaves = self.union.mass, pool.grids.cover.sum(), sum(counts)
+        pool.add(functools.reduce(joined_cuts, (written(log.notebook) for log in logs)))
         self.weigh_pool()
-        seen, failing, spent = log.tally.astype(float)
+        seen, failing, spent = sum(log.tally for log in logs).astype(float)
         if seen[0] > 4 * SCOUTS:
             root_work = spent[0] / seen[0] * self.tempering.transport.commodities
             self._scouted[plan.times[0]] = self.scout(plan.times[0])._replace(root_work=root_work)
-        if spent.sum() >= most_work:
+        if any(log.tally[SPENT].sum() >= int(most_work / parts) for log in logs):
             return False
         states, work = plan.states * (trees / plan.states[0]), [self.scout(plan.times[0]).child_work]
         for level in range(1, len(states)):  # with few states, a level is taken to be like the one before
             work.append((spent[level] + 4 * work[-1]) / (seen[level] + 4))
         self._measured = np.array([plan.times, failing / states, work[1:] + work[-1:]])
-        outside = float(leaves[0] / states[-1])
-        self.outside = (
-            max(outside / 4, outside - (pool.grids.cover.sum() - covers)) * leaves[0] / (leaves[0] + NOISY_LEAVES)
-        )
-        self.estimate = self._run.pilot_estimate = min(1.0, max(self.union.mass, before + outside, pool.lower_bound()))
+        outside = float(leaves / states[-1])
+        self.outside = max(outside / 4, outside - (pool.grids.cover.sum() - covers)) * leaves / (leaves + NOISY_LEAVES)
+        self.estimate = min(1.0, max(self.union.mass, before + outside, pool.lower_bound()))
         return True
 
     def weigh_pool(self) -> None:

@@ -16,11 +16,11 @@ DATA = ROOT.parent / "shared" / "data"
 Case = dict[str, Any]
 
 
-def load_cases(folder: Path) -> dict[str, Case]:
+def load_cases(folder: Path, listing: Path | None = None) -> dict[str, Case]:
     """By name, each with the `keywords` that its arguments stand for. Empty if the folder is absent."""
     parser = argparse.ArgumentParser()
     options.add_question(parser)
-    listed = json.loads((folder / "cases.json").read_text(encoding="utf-8")) if folder.is_dir() else []
+    listed = json.loads((listing or folder / "cases.json").read_text(encoding="utf-8")) if folder.is_dir() else []
     for case in listed:
         keywords = options.keywords(parser.parse_args([case["network"], *case["args"]]))
         files: dict[str, Any] = {name: folder / keywords[name] for name in ("supplies", "demands") if name in keywords}

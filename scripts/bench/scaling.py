@@ -97,7 +97,7 @@ def driver() -> None:
         row(name, steps / whole, steps / (whole - backend.seconds), whole / (whole - backend.seconds))
 
 
-def _grid_arguments(folder: str, side: int) -> list[object]:
+def grid_arguments(folder: str, side: int) -> list[object]:
     path = Path(folder, f"grid{side}.csv")
     lines = (
         f"{link.source},{link.target},0|100|200,0.001|0.4995|0.4995\n" for link in grid_links(side, gpusplit.Law(()))
@@ -111,7 +111,7 @@ def size() -> None:
     header("Links", "µs a trajectory and level", "Peak MiB", "Past the time limit, s", "After Ctrl-C, s")
     with tempfile.TemporaryDirectory() as folder:
         for side in (23, 71, 224):
-            words = _grid_arguments(folder, side)
+            words = grid_arguments(folder, side)
             fixed = [
                 "--threads",
                 1,

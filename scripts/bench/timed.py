@@ -1,0 +1,22 @@
+"""Time estimates with whichever gpusplit is on the path: a JSON list of keywords in, and a line for each out.
+
+The time is that of posing the question and answering it, without imports, reading the network and compilation.
+"""
+
+import json
+import sys
+import time
+
+import gpusplit
+from gpusplit.api import solve
+from gpusplit.posing import pose, split_options
+
+if __name__ == "__main__":
+    for keywords in json.load(sys.stdin):
+        network = gpusplit.read_network(keywords.pop("network"), directed=keywords.pop("directed", None))
+        request, settings = split_options({"threads": 1, "backend": "cpu", "seed": 1, **keywords})
+        began = time.perf_counter()
+        question = pose(network, request)
+        posing = time.perf_counter() - began
+        result = solve(question, settings).to_dict()
+        print(json.dumps(result | {"seconds": result["seconds"] + posing}))
