@@ -54,9 +54,7 @@ class KnownCuts:
         self.rest = rest = self.outages.rest
         run.pilot_estimate = self.outages.failing
         if count := self.outages.critical:
-            run.note(
-                f"single outages of {count:,} of the components fail it, with probability {run.pilot_estimate:.4g}"
-            )
+            run.note(f"{count:,} of the components can fail it alone, with probability {run.pilot_estimate:.4g}")
         self.pool = Pool(rest.problem, run.key("trial"), run.check)
         self._searches = Searches(rest, self.pool, run.key("search"), run.check)
         self._planner = Planner(Tempering(rest, base), self.pool, run, self.tolerance)

@@ -170,7 +170,7 @@ class Planner:
         before, covers, leaves = self.union.mass, pool.grids.cover.sum(), sum(counts)
         pool.add(functools.reduce(joined_cuts, (written(log.notebook) for log in logs)))
         self.weigh_pool()
-        seen, failing, spent = sum(log.tally for log in logs).astype(float)
+        seen, failing, spent = np.sum([log.tally for log in logs], axis=0, dtype=float)
         if seen[0] > 4 * SCOUTS:
             root_work = spent[0] / seen[0] * self.tempering.transport.commodities
             self._scouted[plan.times[0]] = self.scout(plan.times[0])._replace(root_work=root_work)
