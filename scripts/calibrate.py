@@ -93,7 +93,9 @@ def verdict_of(case: Case, result: gpusplit.Result) -> Verdict:
     truth, margin = case[side], case["margin"] + 1e-12 * case[side]
     off = max(0.0, abs(getattr(result, side) - truth) - margin)
     standard_errors = off / result.std_error if result.std_error else math.inf if off else 0.0
-    return Verdict(low - margin <= truth <= high + margin, bool(result.warnings), result.converged, standard_errors)
+    return Verdict(
+        bool(low - margin <= truth <= high + margin), bool(result.warnings), result.converged, standard_errors
+    )
 
 
 def judge_seeds(case: Case, seeds: range, settings: dict[str, Any]) -> list[Verdict]:

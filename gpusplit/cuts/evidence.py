@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gpusplit.cuts.lists import with_any
 from gpusplit.cuts.pool import TRIAL_REPLICATIONS, Pool
 from gpusplit.cuts.search import Searches
 from gpusplit.cuts.union import EVERYONE
@@ -49,13 +50,13 @@ class Recapture:
             self.search(wanted)
         while (missing := self._missing(held, wanted)) > wanted and 2 * self.work <= most_work:
             self.search(wanted)
-        return missing
+        return missing + self._pool.crowded_out(held)
 
     def _missing(self, held: np.ndarray, wanted: float) -> float:
         pool = self._pool
         if not len(pool):
             return 0.0
-        searched = np.logical_or.reduceat(held[pool.cuts.component], pool.cuts.first[:-1])
+        searched = with_any(pool.cuts, held)
         finders = np.where(searched, pool.finders * np.isin(pool.cuts.name, self._earlier), EVERYONE)
         covers = pool.grids.cover
         at_most = float(covers[finders & (finders - 1) == 0].sum())

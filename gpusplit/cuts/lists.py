@@ -49,6 +49,11 @@ def cuts_by_component(cuts: CutList, components: int) -> tuple[np.ndarray, np.nd
     return first, np.repeat(np.arange(len(cuts.demand)), np.diff(cuts.first))[members]
 
 
+def with_any(cuts: CutList, marked: np.ndarray) -> np.ndarray:
+    """bool [cuts]: which have a marked component as a member."""
+    return np.diff(np.append(0, np.cumsum(marked[cuts.component]))[cuts.first]) > 0
+
+
 def joined_cuts(one: CutList, other: CutList) -> CutList:
     return CutList(np.append(one.first, one.first[-1] + other.first[1:]), *map(np.append, one[1:], other[1:]))
 

@@ -10,7 +10,7 @@ import numpy as np
 from gpusplit.compiling.jit import compiled_in_place
 from gpusplit.cuts import union
 from gpusplit.cuts.covers import NO_CROWD, Grids, make_cover, weigh
-from gpusplit.cuts.lists import CutList, chosen_cuts, cuts_by_component, joined_cuts, no_cuts
+from gpusplit.cuts.lists import CutList, chosen_cuts, cuts_by_component, joined_cuts, no_cuts, with_any
 from gpusplit.cuts.tilts import make_tilts
 from gpusplit.problem.problem import Problem
 from gpusplit.sampling.summary import moments
@@ -95,6 +95,7 @@ class Pool:
         self.floor = 0.0
         """No cut below this is kept."""
         self._dropped = np.zeros(0, np.uint64)
+        self._crowded_out: list[tuple[CutList, np.ndarray]] = []
         self._convolved: set[int] = set()
         self._lower_bound: float | None = None
         self._thread = threading.local()
@@ -103,6 +104,11 @@ class Pool:
 
     def __len__(self) -> int:
         return len(self.cuts.demand)
+
+    @property
+    def covers(self) -> float:
+        """No sample of the union is larger."""
+        return float(self.grids.cover.sum())
 
     @staticmethod
     def _blank(count: int) -> Grids:
@@ -147,12 +153,20 @@ class Pool:
         self._keep(order)
 
     def _keep(self, order: np.ndarray) -> None:
+        left = np.setdiff1d(np.flatnonzero(self.grids.cover > self.floor), order)
+        if len(left):
+            self._crowded_out.append((chosen_cuts(self.cuts, left), self.grids.cover[left]))
         self._dropped = np.append(self._dropped, np.delete(self.cuts.name, order))
         self.cuts, self.grids = chosen_cuts(self.cuts, order), Grids(*(column[order] for column in self.grids))
         self.finders, self._trial, self._lower_bound = self.finders[order], None, None
 
-    def keep_first(self, count: int) -> None:
-        self._keep(np.arange(min(count, len(self))))
+    def keep_first(self, count: int, held: np.ndarray) -> None:
+        """And all with a `held` member, which no sampler would make up for."""
+        self._keep(np.flatnonzero((np.arange(len(self)) < count) | with_any(self.cuts, held)))
+
+    def crowded_out(self, held: np.ndarray) -> float:
+        """The covers of the cuts with a `held` member that were dropped for want of room."""
+        return sum(float(covers[with_any(cuts, held)].sum()) for cuts, covers in self._crowded_out)
 
     def lower_bound(self) -> float:
         """Certified: the union is at least this likely."""
@@ -195,7 +209,7 @@ class Pool:
         sums = self._sums(stream, 0, TRIAL_REPLICATIONS, effort, finders)
         mass, error, _ = moments(sums[:, union.ALL])
         samples, means = TRIAL_REPLICATIONS * effort, sums.mean(axis=0).tolist()
-        error = math.hypot(error, float(self.grids.cover.sum()) / samples)
+        error = math.hypot(error, self.covers / samples)
         return Trial(
             mass, error, error * math.sqrt(samples), *(means[n] for n in (union.WORK, union.ONCE, union.TWICE))
         )

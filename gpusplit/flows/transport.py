@@ -114,13 +114,18 @@ class Transport:
         return [*rationed, *(np.maximum(rationed[-1], stage) for stage in stages)]
 
 
-def _stages(problem: Problem, capacities: np.ndarray | None) -> list[np.ndarray]:
-    if capacities is not None:
-        return [capacities]
+def sure_capacities(problem: Problem) -> np.ndarray:
+    """int64 [components]: what each has nearly always, while it is up."""
     bands = problem.bands
     down = np.where(bands.high[bands.start] == 0, bands.probability[bands.start], 0.0)
     band = last_band_below(bands, bands.at_most, down + (1 - down) * (1 - SURE)) + 1
-    sure = bands.low[np.minimum(band, bands.start + bands.length - 1)]
+    return bands.low[np.minimum(band, bands.start + bands.length - 1)]
+
+
+def _stages(problem: Problem, capacities: np.ndarray | None) -> list[np.ndarray]:
+    if capacities is not None:
+        return [capacities]
+    sure = sure_capacities(problem)
     return [problem.highest] if (sure == problem.highest).all() else [sure, problem.highest]
 
 

@@ -8,9 +8,10 @@ from dataclasses import replace
 
 from gpusplit.bounds.decomposition import Decomposition
 from gpusplit.bounds.frontier_steps import WIDEST
+from gpusplit.cuts.known import Known
 from gpusplit.methods import frontier, splitting
 from gpusplit.methods.acyclic import paths
-from gpusplit.methods.known_cuts import KnownCuts
+from gpusplit.methods.known_cuts import Sampler
 from gpusplit.model.result import Result
 from gpusplit.problem.problem import Problem
 from gpusplit.sampling.run import OutOfTime, Run
@@ -43,7 +44,7 @@ def estimate(problem: Problem, run: Run) -> Result:
         result = _sample(problem, run, found)
     except OutOfTime:
         result = nothing_known(run)
-    for bounds in found if result.std_error else ():
+    for bounds in found if result.ci != result.bounds or not result.converged else ():
         result = within_bounds(result, bounds)
     return result
 
@@ -67,12 +68,19 @@ def _sweep(problem: Problem, run: Run) -> Result | None:
 
 
 def _sample(problem: Problem, run: Run, found: list[Result]) -> Result:
-    stages = KnownCuts(problem, run)
-    found.append(stages.bounds())
-    if stages.failing_share() >= NEARLY_ALWAYS and (result := _tiny_reliability(problem, run, found)):
+    known = Known(problem, run)
+    found.append(known.bounds())
+    sampler = Sampler(problem, known, run)
+    if sampler.failing_share() >= NEARLY_ALWAYS and (result := _tiny_reliability(problem, run, found)):
         return result
+    if exact := known.search():
+        run.note("auto chose known-cuts, whose single outages are all the ways to fail")
+        return exact
+    if (bounds := known.certify_briefly()).converged:
+        run.note("auto chose bounds, which the cut tree closed")
+        return bounds
     run.note("auto chose known-cuts, because no exact method was in reach")
-    return stages.search() or stages.sample()
+    return sampler.sample()
 
 
 def _tiny_reliability(problem: Problem, run: Run, found: list[Result]) -> Result | None:

@@ -35,6 +35,15 @@ class Result:
     details: Mapping[str, Any] = field(default_factory=dict)
     """The method's own counts, such as levels, effort and replications."""
 
+    def __post_init__(self) -> None:
+        """Plain numbers, whatever computed them: JSON and the results file cannot take NumPy's."""
+        for name in ("unreliability", "reliability", "std_error", "rel_error"):
+            object.__setattr__(self, name, float(getattr(self, name)))
+        for name in ("ci", "reliability_ci", "bounds"):
+            if (ends := getattr(self, name)) is not None:
+                object.__setattr__(self, name, (float(ends[0]), float(ends[1])))
+        object.__setattr__(self, "converged", bool(self.converged))
+
     def __repr__(self) -> str:
         name = "reliability" if self.reliability < self.unreliability else "unreliability"
         low, high = self.reliability_ci if name == "reliability" else self.ci

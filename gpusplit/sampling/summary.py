@@ -145,6 +145,18 @@ def certified(failed: float, undecided: float, working: float, confidence: float
     )  # fmt: skip
 
 
+def tighter(one: Result, other: Result, goal: float) -> Result:
+    """`one`, with the better of each of two results' certified bounds."""
+    failed, working = max(one.ci[0], other.ci[0]), max(one.reliability_ci[0], other.reliability_ci[0])
+    # The gap is taken on the smaller side, which has the precision.
+    high, most_working = min(one.ci[1], other.ci[1]), min(one.reliability_ci[1], other.reliability_ci[1])
+    gap = high - failed if high < most_working else most_working - working
+    if gap >= 2 * one.std_error:
+        return one
+    both = certified(failed, max(gap, 0.0), working, one.confidence, 1e-15)
+    return replace(both, method=one.method, details=one.details, converged=both.converged and both.rel_error <= goal)
+
+
 def _moved_inside(
     value: float, interval: tuple[float, float], limits: tuple[float, float]
 ) -> tuple[float, tuple[float, float]]:

@@ -8,13 +8,13 @@ on the CPU, so the plan is the same everywhere.
 
 import functools
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from gpusplit.cuts.known import Known
 from gpusplit.cuts.lists import joined_cuts, no_cuts, written
-from gpusplit.cuts.pool import Pool, Trial
+from gpusplit.cuts.pool import Trial
 from gpusplit.sampling.run import Run
 from gpusplit.sampling.stopping import side_by_side
 from gpusplit.topdown.cpu import SPENT, CpuWalker, Log
@@ -40,8 +40,6 @@ MOST_PARTS, PART_WORK = 16, 500_000
 SMALL_POOL = 100
 # So few leaves are often one lucky tree, which says little of what the pool lacks.
 NOISY_LEAVES = 10
-# A cut below this share of the tolerated error stays out of the pool.
-FLOOR_SHARE = 1e-5
 SMALLEST = 1e-280
 
 
@@ -82,9 +80,8 @@ class Plan(NamedTuple):
 class Planner:
     """Runs pilots at ever smaller masses. They add the cuts that they meet to the pool."""
 
-    def __init__(self, tempering: Tempering, pool: Pool, run: Run, tolerance: Callable[[float], float]) -> None:
-        """`tolerance` gives the standard error that is asked for, at an unreliability."""
-        self.tempering, self._pool, self._run, self._tolerance = tempering, pool, run, tolerance
+    def __init__(self, tempering: Tempering, known: Known, run: Run) -> None:
+        self.tempering, self._known, self._pool, self._run = tempering, known, known.pool, run
         self._problem = tempering.transport.problem
         self._scouted: dict[float, Scouted] = {}
         self._measured: np.ndarray | None = None  # rows of time, failing and work a state, from the last pilot
@@ -167,7 +164,7 @@ class Planner:
             return int(walker.walk(job, 1, self._run.check, log, most_work / parts)[0]), log
 
         counts, logs = zip(*side_by_side(walk, parts, self._run), strict=True)
-        before, covers, leaves = self.union.mass, pool.grids.cover.sum(), sum(counts)
+        before, covers, leaves = self.union.mass, pool.covers, sum(counts)
         pool.add(functools.reduce(joined_cuts, (written(log.notebook) for log in logs)))
         self.weigh_pool()
         seen, failing, spent = np.sum([log.tally for log in logs], axis=0, dtype=float)
@@ -181,17 +178,17 @@ class Planner:
             work.append((spent[level] + 4 * work[-1]) / (seen[level] + 4))
         self._measured = np.array([plan.times, failing / states, work[1:] + work[-1:]])
         outside = float(leaves / states[-1])
-        self.outside = max(outside / 4, outside - (pool.grids.cover.sum() - covers)) * leaves / (leaves + NOISY_LEAVES)
+        self.outside = max(outside / 4, outside - (pool.covers - covers)) * leaves / (leaves + NOISY_LEAVES)
         self.estimate = min(1.0, max(self.union.mass, before + outside, pool.lower_bound()))
         return True
 
     def weigh_pool(self) -> None:
         self.union = self._pool.trial()
         self.estimate = min(1.0, max(self.estimate, self.union.mass, self._pool.lower_bound()))
-        self._pool.floor = max(self._pool.floor, FLOOR_SHARE * self._tolerance(min(0.5, self.union.mass)))
+        self._known.raise_floor(self.union.mass)
 
     def _resolution(self) -> float:
-        return min(0.5, max(SMALLEST / 10, ERRORS * UNSEEN_SHARE * self._tolerance(self.estimate)))
+        return min(0.5, max(SMALLEST / 10, ERRORS * UNSEEN_SHARE * self._known.tolerance(self.estimate)))
 
     def _for_the_answer(self, outside: float) -> Plan:
         mass = self._resolution()
@@ -240,7 +237,7 @@ class Planner:
             if not self._pilot(pilot, 10 * (pilot.work + LEAST_PILOT_WORK)):
                 break
         if self.outside > self.estimate / 2 and len(self._pool) > SMALL_POOL:  # every leaf would search it in vain
-            self._pool.keep_first(SMALL_POOL)
+            self._pool.keep_first(SMALL_POOL, self.tempering.held)
             self.weigh_pool()
             self.outside = max(self.outside, self.estimate - self.union.mass)
         return self._for_the_answer(self.outside)

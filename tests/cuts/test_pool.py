@@ -9,15 +9,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+import gpusplit
 from gpusplit import Law
 from gpusplit.cuts.covers import NO_CROWD
 from gpusplit.cuts.pool import Pool
 from gpusplit.cuts.search import Searches
+from gpusplit.cuts.tree import CutTree
 from gpusplit.flows.outages import least_capacities
 from gpusplit.flows.states import carries
 from gpusplit.flows.transport import make_transport
 from tests.oracle import STANDARD_ERRORS, brute_force, network_of, random_network
-from tests.problems import KERNEL_CASES, first_links, problem_of
+from tests.problems import KERNEL_CASES, first_links, grid, problem_of
 
 
 def searched(problem, work=1e6):
@@ -82,3 +84,27 @@ def test_the_search_finds_a_tie_that_is_heavier_than_the_meshes_on_its_sides():
     links += [(("a", 7 * n), ("b", 7 * n), Law.up_down(1, 0.05)) for n in range(8)]
     pool = searched(problem_of(network_of(links), ("a", 0), ("b", 30)))
     assert pool.lower_bound() == pytest.approx(0.05**8, rel=1e-5)
+
+
+@given(st.integers(0, 10**6), st.sampled_from(["flow", "directed", "terminals", "pairs", "risks"]))
+def test_the_cut_tree_is_an_upper_bound_at_every_depth(seed, kind):
+    question = {
+        "network": random_network(seed, 5, 8, kind == "directed", kind == "terminals"),
+        "terminals": ["0", "2", "4"] if kind == "terminals" else None,
+        "pairs": None if kind == "terminals" else [("0", "3", 1.5), ("4", "1", 1)][: 1 + (kind == "pairs")],
+        "risk_groups": first_links(3) if kind == "risks" else None,
+    }
+    if 0 < (truth := brute_force(**question)) < 0.999:
+        transport = make_transport(problem_of(**question))
+        pool = Pool(transport.problem, np.uint64(1), lambda: None)
+        tree = CutTree(transport, transport.base_flows(lambda: None), pool, lambda: None)
+        for _ in range(8):
+            tree.deepen(math.inf)
+            assert pool.lower_bound() <= truth <= tree.bound * (1 + 1e-12)
+        assert tree.bound < 4 * truth or kind == "terminals"
+
+
+def test_bounds_close_on_a_network_too_large_for_boxes():
+    """Each end is cut off by its four links; six links cut off an end with a neighbour."""
+    result = gpusplit.estimate(grid(40, Law.up_down(1, 1e-3)), "r10c10", "r30c30", method="bounds")
+    assert result.converged and result.bounds[0] <= 2e-12 + 8e-18 <= result.bounds[1]
