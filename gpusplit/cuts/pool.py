@@ -188,10 +188,21 @@ class Pool:
             return np.zeros((count, 4))
         finders = np.full(len(self), union.EVERYONE) if finders is None else finders
         tables = (self.problem.bands, self.tilts, self.cuts, self.grids, finders, np.cumsum(self.grids.cover))
+        return union.sample_union(union.Union(*tables), self._tilted(), stream, first, count, effort)
+
+    def _tilted(self) -> np.ndarray:
         shape = (len(self.tilts.theta) * bool((self.grids.tilt != NO_CROWD).any()), len(self.problem.bands.low))
         if getattr(self._thread, "tilted", np.zeros(0)).shape != shape:
             self._thread.tilted = np.zeros(shape)
-        return union.sample_union(union.Union(*tables), self._thread.tilted, stream, first, count, effort)
+        return self._thread.tilted
+
+    def state_near(self, cut: int, key: np.uint64) -> np.ndarray:
+        """int64 [components]: the cut's members short, or nearly so, and all others at their top."""
+        one, capacities = np.array([cut]), self.problem.highest.copy()
+        grids = Grids(*(column[one] for column in self.grids))
+        alone = union.Union(self.problem.bands, self.tilts, chosen_cuts(self.cuts, one), grids, one, grids.cover)
+        union.draw_state(alone, self._tilted(), key, capacities)
+        return capacities
 
     def sample(self, stream: np.uint64, first: int, count: int, effort: int) -> np.ndarray:
         """Replications, each the mean of `effort` unbiased samples of the union's probability."""

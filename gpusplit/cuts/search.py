@@ -13,7 +13,7 @@ import numpy as np
 from gpusplit.compiling.jit import compiled_in_place
 from gpusplit.cuts import contraction
 from gpusplit.cuts.contraction import Weights
-from gpusplit.cuts.lists import Notebook, make_notebook, note_cut, written
+from gpusplit.cuts.lists import CutList, Notebook, make_notebook, note_cut, written
 from gpusplit.cuts.pool import MOST_CUTS, Pool
 from gpusplit.flows.augmenting import SINK_SIDE, clear, spread
 from gpusplit.flows.dinic import SPACE_ROWS, push_flow
@@ -35,7 +35,8 @@ HEAVIEST = 1e7
 STEPS = 1000
 ENDLESS = 2**55
 NOISE = 0.25
-DEAR = 4.0
+DEAR, STRUCK = 4.0, 1e-4
+POLISHED = 8
 
 
 @compiled_in_place
@@ -67,6 +68,9 @@ class Searches:
         self._weights = Weights(theta, np.column_stack([weights, all_below]), law, share, ceiling)
         self._random = np.flatnonzero((problem.lowest < problem.highest)[problem.component])
         self._clusters = contraction.make_clusters(problem.nodes, len(self._weights.theta))
+        self._space = np.empty((SPACE_ROWS, problem.nodes + 1), np.int64)
+        self._queue = np.empty(problem.nodes + 1, np.uint32)
+        self._shared = np.flatnonzero(np.bincount(problem.component) > 1)
         self.run_work = CALL_WORK + CONTRACTION_WORK * problem.edges
         """Of one contraction."""
 
@@ -89,9 +93,35 @@ class Searches:
             else:
                 anchored += self._anchor(rng, balances, hub, notebook, work - contracted - anchored)
         self._pool.add(written(notebook), 1 << search)
+        if down_to and self._transport.commodities <= POLISHED:
+            self._pool.add(self._polish(rng, search), 1 << search)
+
+    def _polish(self, rng: np.random.Generator, search: int) -> CutList:
+        """Where one of this search's cuts is short, the minimum cut is often a likelier neighbour of it."""
+        problem, pool, transport = self._problem, self._pool, self._transport
+        notebook, own = make_notebook(problem.components, POLISHED), np.flatnonzero(pool.finders >> search & 1)
+        odds = np.sqrt(pool.grids.cover[own])
+        for cut in rng.choice(own, min(POLISHED, len(own)), False, odds / odds.sum()).tolist() if len(own) else ():
+            self._check()
+            capacities = pool.state_near(cut, rng.integers(2**64, dtype=np.uint64))[problem.component] * transport.scale
+            for commodity in range(transport.commodities):
+                residual = np.column_stack([capacities, capacities * problem.two_way]).ravel()
+                excess = transport.balances(commodity)
+                push_flow(problem.graph, residual, excess, self._space)
+                if excess.any():
+                    self._note_feeding(residual, np.flatnonzero(excess < 0), transport.balances(commodity), notebook)
+        return written(notebook)
+
+    def _note_feeding(self, residual: np.ndarray, roots: np.ndarray, balances: np.ndarray, notebook: Notebook) -> None:
+        """The cut round all that can still send to `roots`."""
+        graph, mark = self._problem.graph, self._clusters.mark
+        side = self._queue[: _feeding(graph, residual, roots, mark, self._queue)]
+        demand = min(-int(balances[side].sum()), self._weights.ceiling)
+        note_cut(graph, self._problem.bands, notebook, side, mark, 1, demand)
+        mark[side] = 0
 
     def _edge_weights(self, rng: np.random.Generator) -> tuple[np.ndarray, float, np.ndarray]:
-        """Under a tilt that suits some random edge. A shared component is, by turns, cheap to cut or dear.
+        """Under a tilt that suits some random edge. A shared component is, by turns, struck, cheap to cut or dear.
 
         Returns the weights, θ, and each edge's share of its component's weight.
         """
@@ -102,11 +132,13 @@ class Searches:
             gap = self._pool.tilts.gap[problem.law_of[component]]
             theta = 10 ** rng.uniform(-1, 1.2) / (math.sqrt(gap * reach) if gap > reach / 1000 else reach)
             column = int(np.abs(np.log(weights.theta[:-1] / theta)).argmin())
-        share = weights.share
+        by_edge, share = np.minimum(weights.by_law[weights.law, column], HEAVIEST), weights.share
         if problem.shared:
-            dear = rng.random(problem.components) < rng.choice([0, 0.5, 0.5, 0.8, 1])
-            share = np.where(dear[problem.component] & (share < 1), DEAR, share)
-        return np.minimum(weights.by_law[weights.law, column], HEAVIEST) * share, float(weights.theta[column]), share
+            dear = rng.random(problem.components) < rng.choice([0, 0.5, 1, 1])
+            down = np.isin(problem.component, rng.choice(self._shared, rng.choice([0, 0, 1, 1, 2, 3])))
+            share = np.where(dear[problem.component] & (share < 1) & ~down, DEAR, share)
+            by_edge[down] *= STRUCK
+        return by_edge * share, float(weights.theta[column]), share
 
     def _contract(
         self,
@@ -154,8 +186,7 @@ class Searches:
         lacking[hub] = ENDLESS
         fixed = loads[: int(len(loads) == 1)]
         lacking[fixed] = -ENDLESS
-        space, queue = np.empty((SPACE_ROWS, problem.nodes + 1), np.int64), np.empty(problem.nodes + 1, np.uint32)
-        work = CALL_WORK + 2.0 * problem.edges * push_flow(graph, start, lacking, space)
+        work = CALL_WORK + 2.0 * problem.edges * push_flow(graph, start, lacking, self._space)
         lightness = 1 / (1 + np.where(problem.tail == hub, weights + 30, weights)) ** 2
         for edge in rng.choice(problem.edges, ANCHORS, p=lightness / lightness.sum()).tolist():
             arc = 2 * edge + int(problem.two_way[edge] and rng.random() < 0.5)
@@ -168,13 +199,8 @@ class Searches:
                 held.append(int(rng.choice(loads)))
             roots = np.array([node for node in held if node != hub], np.int64)
             excess[roots] = -ENDLESS
-            work += CALL_WORK / 2 + 2.0 * problem.edges * push_flow(graph, residual, excess, space)
-            mark = self._clusters.mark
-            side = queue[: _feeding(graph, residual, roots, mark, queue)]
-            note_cut(
-                graph, problem.bands, notebook, side, mark, 1, min(-int(balances[side].sum()), self._weights.ceiling)
-            )
-            mark[side] = 0
+            work += CALL_WORK / 2 + 2.0 * problem.edges * push_flow(graph, residual, excess, self._space)
+            self._note_feeding(residual, roots, balances, notebook)
             if work > most:
                 break
         return work

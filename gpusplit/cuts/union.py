@@ -149,3 +149,11 @@ def sample_union(
     _sample(union, make_cover(union.cuts, union.tilts), state, keys, effort, sums)
     sums[:, :WORK] *= union.cumulative[-1]
     return sums / effort
+
+
+def draw_state(union: Union, tilted: np.ndarray, key: np.uint64, capacities: np.ndarray) -> None:
+    """Give the members of a union's only cut their capacities in one draw from its cover."""
+    bands, members = union.bands, union.cuts.component
+    state = _State(np.empty(len(capacities), np.int64), np.zeros(len(capacities), np.uint64), tilted)
+    _sample(union, make_cover(union.cuts, union.tilts), state, np.array([key]), 1, np.zeros((1, 4)))
+    capacities[members] = bands.low[bands.start[members]] + state.gain[members]

@@ -14,6 +14,8 @@ from gpusplit.cuts import evidence
 from tests.oracle import STANDARD_ERRORS, assert_agrees, brute_force, network_of
 
 HARD = calibrate.HARD_CASES
+# Their likeliest cuts cross many edges of one risk group, and have many near misses that a search may find instead.
+WITH_NEAR_MISSES = (97, 10244)
 
 
 def assert_within_its_bounds(result):
@@ -28,7 +30,7 @@ def test_auto_converges_and_agrees(name):
     assert_within_its_bounds(result)
 
 
-@pytest.mark.parametrize("seed", range(2 * len(FAMILIES)))
+@pytest.mark.parametrize("seed", [*range(2 * len(FAMILIES)), *WITH_NEAR_MISSES])
 def test_a_slice_of_the_generated_systems(seed, monkeypatch):
     monkeypatch.setitem(calibrate.HARD, "time_limit", 120)
     _, verdict, _ = calibrate.judge_hard(seed)
