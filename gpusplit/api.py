@@ -6,8 +6,11 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from gpusplit.cuts.evidence import cross_checked
 from gpusplit.flows.states import carries
+from gpusplit.flows.transport import make_transport
 from gpusplit.methods import Method, load_method
 from gpusplit.model.question import Question
 from gpusplit.model.result import Result
@@ -25,6 +28,7 @@ from gpusplit.simulator.selection import GPU_BACKENDS, choose_backend
 # The others slow down with each state of a law, so that merging a wide group would gain them nothing.
 MANY_STATE_METHODS = ("auto", "known-cuts", "splitting", "fixed-splitting", "crude")
 CHECK_OVERTIME = 1.0
+FEW_COMMODITIES = 8
 
 
 def estimate(
@@ -92,9 +96,9 @@ def _answer(question: Question, method: Method, run: Run) -> Result:
         return certainly(0.0, "nothing is demanded")
     problem = build_problem(question)
     try:
-        if not carries(problem, problem.highest):
+        if not _carries(problem, problem.highest, run):
             result = certainly(1.0, "the demand is not met even with everything up")
-        elif carries(problem, problem.lowest):
+        elif _carries(problem, problem.lowest, run):
             result = certainly(0.0, "the demand is met even with everything at its lowest capacity")
         else:
             smaller = _reduced(problem, run)
@@ -102,6 +106,12 @@ def _answer(question: Question, method: Method, run: Run) -> Result:
     except OutOfTime:
         result = nothing_known(run)
     return replace(result, warnings=(*problem.warnings, *result.warnings))
+
+
+def _carries(problem: Problem, capacities: np.ndarray, run: Run) -> bool:
+    if len(problem.demands) <= FEW_COMMODITIES or problem.spanning:
+        return carries(problem, capacities)
+    return make_transport(problem).base_flows(run.check, capacities) is not None  # which keeps to the time limit
 
 
 def _checked(result: Result, problem: Problem, run: Run) -> Result:

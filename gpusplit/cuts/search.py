@@ -1,4 +1,4 @@
-"""Independent searches for likely cuts. They draw no states, and so share none of a sampler's blind spots.
+"""Independent searches for likely cuts. They follow no population, and so share none of its blind spots.
 
 Random contraction finds many cuts cheaply, but seldom one that is heavier than the insides of its own sides. A minimum
 cut under the tilt's weights, held to a few random nodes, finds just those.
@@ -21,7 +21,7 @@ from gpusplit.flows.transport import MANY_SUPPLIES, Transport
 from gpusplit.problem.laws import chance_of_less
 from gpusplit.problem.problem import Graph
 
-# Work is counted in arcs looked at, a few nanoseconds each; so much goes to each call from Python.
+# Work is counted in arcs looked at; so much goes to each call from Python.
 CALL_WORK = 10_000
 CONTRACTION_WORK = 40
 # One run takes this many new clusters, and all others whose bound is within exp(CLOSE) of the first one's.

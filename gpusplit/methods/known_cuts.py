@@ -16,6 +16,7 @@ from gpusplit.cuts.known import Known
 from gpusplit.cuts.lists import no_cuts
 from gpusplit.methods import splitting
 from gpusplit.model.result import Result
+from gpusplit.model.settings import Settings
 from gpusplit.problem.problem import Problem
 from gpusplit.sampling.run import OutOfTime, Run
 from gpusplit.sampling.stopping import nothing_known, sample_until
@@ -51,7 +52,9 @@ class Sampler:
         return self._planner.scout(1.0).failing / self._known.rest.commodities
 
     def sample(self) -> Result:
-        known, run = self._known, self._run
+        known, run, settings = self._known, self._run, self._run.settings
+        if (settings.clock, settings.flow, settings.guide) != (Settings.clock, Settings.flow, Settings.guide):
+            run.note("--clock, --flow and --no-guide are for splitting, and do not change how known-cuts samples")
         try:
             result = self._sample_plainly() if self.failing_share() >= OFTEN else self._sample_trees()
         except OutOfTime:

@@ -22,9 +22,9 @@ from gpusplit.topdown.tables import Tempering
 from gpusplit.topdown.trees import Job
 
 # The allowance for what went unseen is a standard error. A way of failing that is ERRORS of them large is met HITS
-# times on average: the 95% interval then reaches what is met three times or more, and five errors what six would.
+# times on average, and once more in the pilots. The 95% interval so reaches all that is met less than three times.
 ERRORS, HITS = 4.0, 5.0
-# Of the standard error that is asked for; the union of the known cuts has the rest of the variance.
+# Of the standard error that is asked for.
 UNSEEN_SHARE, REMAINDER_SHARE, UNION_SHARE = 0.68, 0.6, 0.35
 SCOUTED_TIMES = 0.85 ** np.arange(26)
 SCOUTS, SCOUT_WORK, SCOUT_STEP = 16, 60_000, 0.07
@@ -152,10 +152,8 @@ class Planner:
         pool, trees = self._pool, math.ceil(plan.states[0])
         forest = self.tempering.forest(plan.times[0], plan.children, pool.cuts)
         self._pilots += 1
-        key, parts = (
-            self._key(f"pilot {self._pilots}"),
-            max(1, min(MOST_PARTS, trees // 16, int(plan.work / PART_WORK))),
-        )
+        key = self._key(f"pilot {self._pilots}")
+        parts = max(1, min(MOST_PARTS, trees // 16, int(plan.work / PART_WORK)))
 
         def walk(part: int) -> tuple[int, Log]:
             walker = CpuWalker(forest, self._problem)  # a fresh one, since its counted work depends on its past
