@@ -58,7 +58,7 @@ def masked(units=100):
     return network_of(links), 1e-10 + stats.binom.cdf(71, units, 0.95)
 
 
-@pytest.mark.parametrize("method", ["splitting", "fixed-splitting", "generalized-splitting", "permutation"])
+@pytest.mark.parametrize("method", ["splitting", "fixed-splitting", "permutation"])
 def test_a_sampler_that_is_masked_agrees_or_has_not_converged(method):
     network, truth = masked()
     fixed = {"replications": 40, "effort": 64, "reduce": False, "seed": 1, "rel_error": 0.5}

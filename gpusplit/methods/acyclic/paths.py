@@ -64,7 +64,7 @@ class _Sampler:
         self.log_paths = float(self.dag.log_paths[self.dag.source])
         self.effort = block_size(run, problem.edges, 64)
         # A lone route beside a dense mesh is seldom chosen, and is then worth the whole expected number of paths.
-        lone = UNSEEN * math.exp(min(self.log_paths, 0.0)) / self.effort
+        lone = UNSEEN * math.exp(min(self.log_paths, LOG_MANY_PATHS)) / self.effort
         self.sampling = Sampling(self.effort, of_reliability=True, bounded=False, doubt=lambda count: lone / count)
 
     def log_counts(self, first: int, count: int) -> np.ndarray:
