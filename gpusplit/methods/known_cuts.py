@@ -19,7 +19,7 @@ from gpusplit.model.result import Result
 from gpusplit.model.settings import Settings
 from gpusplit.problem.problem import Problem
 from gpusplit.sampling.run import OutOfTime, Run
-from gpusplit.sampling.stopping import nothing_known, sample_until
+from gpusplit.sampling.stopping import TooSlow, nothing_known, sample_until
 from gpusplit.sampling.summary import FEWEST_REPLICATIONS, Sampling, within_bounds
 from gpusplit.simulator.selection import open_walker
 from gpusplit.topdown.planning import REMAINDER_SHARE, UNION_SHARE, Plan, Planner
@@ -34,7 +34,7 @@ MODEST_WORK, MODEST_WORK_AN_EDGE, BUDGET_GROWTH = 40_000_000, 20_000, 5
 HOLDS = ((0.002, True), (2e-5, True), (0.015, False), (0.002, False), (2e-4, False), (2e-5, False))
 # The least allowance for what the searches missed, as a share of the tolerated error; the most, of the estimate.
 SEARCH_SHARE, MOST_SEARCH_ALLOWANCE = 0.3, 0.2
-MOST_CAUTION = 10
+MOST_CAUTION, PATIENCE = 10, 4
 # The upper bound gets this share of the sampler's forecast work, and these seconds past the time limit.
 TREE_SHARE, TREE_OVERTIME = 0.06, 0.3
 # From this share of failing states on, plain sampling is as good as anything.
@@ -118,6 +118,12 @@ class Sampler:
         return trees, max(8, math.ceil(samples * caution / replications))
 
     def _follow(self, planner: Planner, plan: Plan, allowance: float) -> Result:
+        """If the pilots missed a cut that matters, finding it and starting again is quicker than sampling it."""
+        with contextlib.suppress(TooSlow):
+            return self._attempt(planner, plan, allowance, 0)
+        return self._attempt(planner, planner.look_again(), allowance, 1)
+
+    def _attempt(self, planner: Planner, plan: Plan, allowance: float, attempt: int) -> Result:
         known, pool, run = self._known, self._known.pool, self._run
         if held := int(planner.tempering.held.sum()):
             run.note(f"wide cuts crowd the trees, so {held:,} components kept their own laws; searches vouch for those")
@@ -125,7 +131,7 @@ class Sampler:
         (trees, samples), self._forecast = self._efforts(planner, plan), plan.work
         share, stream = trees / plan.states[0], run.key("union")
         forest = planner.tempering.forest(plan.times[0], plan.children, pool.cuts)
-        count, pace = open_walker(forest, known.rest, trees, plan.work, run)
+        count, pace = open_walker(forest, known.rest, trees, plan.work, run, attempt)
 
         def draw(first: int, number: int) -> np.ndarray:
             outside = count(first, number) / (share * plan.states[-1])
@@ -135,7 +141,8 @@ class Sampler:
             return known.working * math.hypot(plan.unseen(share * done), pool.covers / (done * samples))
 
         sampling = Sampling(trees * samples, known.failing, known.working, doubt=doubt, sees_all=True)
-        result = sample_until(draw, run, replace(sampling, allowance=known.working * allowance), pace)
+        most = math.inf if attempt else max(PATIENCE * FEWEST_REPLICATIONS, 2 / share)
+        result = sample_until(draw, run, replace(sampling, allowance=known.working * allowance), pace, most)
         return self._described(result, len(plan.times), trees, round(share * plan.visits), len(pool))
 
     def _described(self, result: Result, levels: int, effort: int, states: int, cuts: int) -> Result:

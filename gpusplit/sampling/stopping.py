@@ -98,8 +98,15 @@ def block_size(run: Run, work: float, most: int = 256) -> int:
     return run.settings.effort or max(1, min(most, int(BLOCK_WORK / work)))
 
 
-def sample_until(draw: Draw, run: Run, sampling: Sampling, pace: Pace | None = None) -> Result:
-    """Draw `--replications`, or else as many as `--rel-error` needs, within the time limit."""
+class TooSlow(Exception):
+    """Raised by `sample_until`, so that a method can start again on a better plan."""
+
+
+def sample_until(draw: Draw, run: Run, sampling: Sampling, pace: Pace | None = None, most: float = math.inf) -> Result:
+    """Draw `--replications`, or else as many as `--rel-error` needs, within the time limit.
+
+    Raises `TooSlow` once that is forecast to be more than `most`.
+    """
     settings = run.settings
     batches = Batches(draw, run, pace)
     values = [np.zeros(0)]
@@ -120,6 +127,8 @@ def sample_until(draw: Draw, run: Run, sampling: Sampling, pace: Pace | None = N
         wanted = summary.replications_for(settings.rel_error)
         if batches.done < target or settings.replications or wanted <= target:
             return conclude(summary, run, cut_short=batches.done < target)
+        if wanted > most:
+            raise TooSlow
         target = next_target(target, wanted)
 
 

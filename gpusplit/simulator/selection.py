@@ -121,13 +121,15 @@ def backend_for(run: Run) -> Backend:
     return backend
 
 
-def open_walker(forest: Forest, transport: Transport, trees: int, work: float, run: Run) -> tuple[Draw, Pace]:
+def open_walker(
+    forest: Forest, transport: Transport, trees: int, work: float, run: Run, attempt: int = 0
+) -> tuple[Draw, Pace]:
     """count(first, count): for each of those replications of `trees` trees, the leaves that no known cut explains.
 
     Unless a back end was asked for, `work` that the CPU is soon done with does not start a device.
     """
     backend = CpuBackend() if run.settings.backend == "auto" and work < DEVICE_WORK else backend_for(run)
-    walker, stream = backend.walker(forest, transport), run.key("trees")
+    walker, stream = backend.walker(forest, transport), run.key(f"trees {attempt}" if attempt else "trees")
 
     def count(first: int, count: int) -> np.ndarray:
         return walker.walk(Job(stream, first * trees, count * trees, 1), count, run.check)

@@ -30,7 +30,7 @@ SCOUTED_TIMES = 0.85 ** np.arange(26)
 SCOUTS, SCOUT_WORK, SCOUT_STEP = 16, 60_000, 0.07
 LOSS_PER_LEVEL = 1.5
 FIRST_MASS = 0.03
-PILOT_HITS = 0.7
+PILOT_HITS, CLOSER_HITS = 0.7, 3.0
 # Each pilot should cost about this many times the last.
 PILOT_GROWTH = 8.0
 LEAST_PILOT_WORK = 100_000
@@ -169,7 +169,7 @@ class Planner:
         if seen[0] > 4 * SCOUTS:
             root_work = spent[0] / seen[0] * self.tempering.transport.commodities
             self._scouted[plan.times[0]] = self.scout(plan.times[0])._replace(root_work=root_work)
-        if any(log.tally[SPENT].sum() >= int(most_work / parts) for log in logs):
+        if any(log.tally[SPENT].sum() + 1 > most_work / parts for log in logs):
             return False
         states, work = plan.states * (trees / plan.states[0]), [self.scout(plan.times[0]).child_work]
         for level in range(1, len(states)):  # with few states, a level is taken to be like the one before
@@ -220,6 +220,11 @@ class Planner:
             left = math.log(self._mass / self._resolution())
             self._mass /= math.exp(left / math.ceil(left / math.log(min(1e4, PILOT_GROWTH ** (1 / plan.times[0])))))
         return None
+
+    def look_again(self) -> Plan:
+        """After a run has met far more outside the pool than the pilots did: a closer pilot, and a new plan."""
+        self._pilot(self._allocate(self._resolution(), CLOSER_HITS), math.inf)
+        return self._for_the_answer(self.outside)
 
     def _is_last(self, pilot: Plan) -> bool:
         return (self._mass / self._resolution()) ** pilot.times[0] < 1.5

@@ -11,6 +11,7 @@ from gpusplit.cuts.lists import chosen_cuts
 from gpusplit.cuts.pool import Pool
 from gpusplit.methods import fixed_splitting
 from gpusplit.model.settings import METHODS
+from gpusplit.topdown.planning import Planner
 from tests.oracle import STANDARD_ERRORS, assert_agrees, brute_force, network_of
 from tests.problems import grid
 
@@ -52,6 +53,21 @@ def test_known_cuts_cover_a_cut_that_the_pool_lacks(share, monkeypatch):
         assert result.details["cuts"] == 1
         assert_agrees(result, truth)
     assert sum(each.ci[0] <= truth <= each.ci[1] for each in results) >= 0.95 * runs - 3 * math.sqrt(0.05 * 0.95 * runs)
+
+
+def test_known_cuts_start_again_if_the_pilots_missed_a_cut_that_matters(monkeypatch):
+    links = [("s", "m", Law.up_down(1, 1e-3))] * 2 + [("m", "t", Law.up_down(1, 1e-2))] * 3
+    add, look_again, looked = Pool.add, Planner.look_again, []
+
+    def add_only_the_narrow_at_first(pool, cuts, finder=0):
+        add(pool, cuts if looked else chosen_cuts(cuts, np.flatnonzero(np.diff(cuts.first) == 2)), finder)
+
+    monkeypatch.setattr(Pool, "add", add_only_the_narrow_at_first)
+    monkeypatch.setattr(Planner, "_complete", lambda planner, pilot: planner._for_the_answer(0.0))
+    monkeypatch.setattr(Planner, "look_again", lambda planner: looked.append(1) or look_again(planner))
+    result = gpusplit.estimate(network_of(links), "s", "t", method="known-cuts", reduce=False, seed=1)
+    assert looked and result.converged and result.details["cuts"] == 2
+    assert_agrees(result, 2e-6 - 1e-12)
 
 
 def test_fixed_splitting_stays_unbiased_under_its_guard(monkeypatch):
