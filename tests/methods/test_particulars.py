@@ -37,11 +37,11 @@ def test_an_answer_too_small_for_a_float_is_not_an_exact_zero():
     assert result.ci[1] > 0 and not result.converged
 
 
-@pytest.mark.parametrize("share", [0.01, 0.03, 0.1])
+@pytest.mark.parametrize("share", [0.001, 0.01, 0.03, 0.1])
 def test_known_cuts_cover_a_cut_that_the_pool_lacks(share, monkeypatch):
     hidden = (share / (1 - share) * 1e-6) ** (1 / 3)
     links = [("s", "m", Law.up_down(1, 1e-3))] * 2 + [("m", "t", Law.up_down(1, hidden))] * 3
-    truth, runs, add = 1e-6 + hidden**3 - 1e-6 * hidden**3, 60, Pool.add
+    truth, runs, add = 1e-6 + hidden**3 - 1e-6 * hidden**3, 100, Pool.add
 
     def add_only_the_narrow(pool, cuts, finder=0):
         add(pool, chosen_cuts(cuts, np.flatnonzero(np.diff(cuts.first) == 2)), finder)
@@ -77,7 +77,8 @@ def test_fixed_splitting_stays_unbiased_under_its_guard(monkeypatch):
 
 def test_exact_settings_are_kept():
     result = gpusplit.estimate("dodecahedron", effort=70, replications=9, levels=5, seed=1)
-    assert result.details.items() >= {"replications": 9, "levels": 5, "effort": 70, "trajectory_steps": 3150}.items()
+    counts = {name: value for name, value in result.details.items() if name != "certified_lower_bound"}
+    assert counts == {"replications": 9, "levels": 5, "effort": 70, "trajectory_steps": 3150}
     assert not result.converged and "too few" in result.warnings[-1]
 
 
