@@ -90,7 +90,7 @@ def solve_with(
 def _answer(question: Question, method: Method, run: Run) -> Result:
     def certainly(unreliability: float, reason: str) -> Result:
         run.note(reason)
-        return replace(certified(unreliability, 0.0, 1 - unreliability, run.settings.confidence), method="exact")
+        return replace(certified(unreliability, 0.0, 1 - unreliability, run.settings), method="exact")
 
     if not question.total_demand and not question.terminals:
         return certainly(0.0, "nothing is demanded")

@@ -72,11 +72,16 @@ def fingerprint(backend, problem, effort, guide=True, foresight=0.0, **settings)
     return [np.asarray(part).tolist() for part in (*trace, *failures)]
 
 
-def forest_of(problem, common=NOTHING_HELD):
-    """Four levels, and a few known cuts: neither the likeliest nor all."""
+def searched(problem, work=1e6):
     transport = make_transport(problem)
     pool = Pool(transport.problem, np.uint64(1), lambda: None)
-    Searches(transport, pool, np.uint64(2), lambda: None).advance(0, 0)
+    Searches(transport, pool, np.uint64(2), lambda: None).advance(0, work)
+    return pool
+
+
+def forest_of(problem, common=NOTHING_HELD):
+    """Four levels, and a few known cuts: neither the likeliest nor all."""
+    transport, pool = make_transport(problem), searched(problem, 0)
     tempering = Tempering(transport, transport.base_flows(lambda: None), common)
     known = chosen_cuts(pool.cuts, np.arange(len(pool))[1::3][:3])
     return tempering.forest(0.25, np.array([2.5, 2.0, 3.3]), known), transport

@@ -25,7 +25,7 @@ from gpusplit.model.settings import Settings
 from gpusplit.posing import pose, split_options
 from gpusplit.problem.build import build_problem
 from gpusplit.problem.problem import Problem
-from gpusplit.problem.scaling import exact
+from gpusplit.problem.scaling import exact, exact_sum
 from gpusplit.sampling.run import Progress, Run
 from gpusplit.sampling.stopping import sample_until
 from gpusplit.sampling.summary import Sampling
@@ -133,7 +133,7 @@ class _Sampler:
     @cached_property
     def _demands(self) -> list[Fraction]:
         """As the user gave them: the problem's are rounded up to its unit."""
-        total = sum((exact(load.demand) for load in self._question.demands), Fraction(0))
+        total = exact_sum([load.demand for load in self._question.demands])
         return [exact(pair.demand) for pair in self._question.pairs] or [total]
 
     def explanation(self, result: Result, top: int | None) -> Explanation:

@@ -83,10 +83,9 @@ class Decomposition:
         failed, undecided, working = self.masses()
         # A box's probability takes a few roundings for each constraint in its chain.
         rounding = 1e-15 * (len(self.problem.laws.low) + 4 * self.problem.components)
-        result = certified(failed, undecided, working, self._run.settings.confidence, rounding)
+        result = certified(failed, undecided, working, self._run.settings, rounding)
         details = {"boxes": int(self.store.counts[boxes.SPLITS]), "open_boxes": len(self.open_masses)}
-        converged = result.rel_error <= self._run.settings.rel_error
-        return replace(result, converged=converged and not result.warnings, method="bounds", details=details)
+        return replace(result, method="bounds", details=details)
 
 
 def cross_check(problem: Problem, run: Run) -> Result:

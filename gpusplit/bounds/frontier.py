@@ -28,8 +28,6 @@ class Swept(NamedTuple):
     dropped: float
     heaviest_thinned: float
     """The most that one survivor of a thinning came to stand for."""
-    work: int
-    """States, summed over the steps."""
     most_states: int
 
 
@@ -174,4 +172,4 @@ def sweep(
         if counts[COUNT] > budget + 1 or counts[WORK] + counts[COUNT] * min(left / 2, 30) > most_work:
             return None
         _sweep(*tables, int(counts[WORK] + min(SLICE_WORK, most_work / 4)))
-    return Swept(*store.sums.tolist(), int(counts[WORK]), int(counts[MOST]))  # type: ignore[call-arg]
+    return Swept(*store.sums.tolist(), int(counts[MOST]))  # type: ignore[call-arg]

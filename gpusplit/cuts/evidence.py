@@ -58,13 +58,12 @@ class Recapture:
             return 0.0
         searched = with_any(pool.cuts, held)
         finders = np.where(searched, pool.finders * np.isin(pool.cuts.name, self._earlier), EVERYONE)
-        covers = pool.grids.cover
-        at_most = float(covers[finders & (finders - 1) == 0].sum())
+        at_most = float(pool.grids.cover[finders & (finders - 1) == 0].sum())
         if 4 * at_most <= wanted:
             return 4 * at_most
-        effort = math.ceil(min(CHECK_SAMPLES[1], 16 * covers.sum() / max(wanted, 1e-300) / TRIAL_REPLICATIONS))
+        effort = math.ceil(min(CHECK_SAMPLES[1], 16 * pool.covers / max(wanted, 1e-300) / TRIAL_REPLICATIONS))
         trial = pool.closer_trial(self._run.key(f"recapture {self.rounds}"), effort, finders)
-        once = min(at_most, trial.once + 2 * covers.sum() / (effort * TRIAL_REPLICATIONS))
+        once = min(at_most, trial.once + 2 * pool.covers / (effort * TRIAL_REPLICATIONS))
         # Chao's ratio: the more is found just once for what is found twice, the more is not found at all.
         return once * min(4.0, max(1.0, trial.once / (2 * trial.twice + once / 8)))
 

@@ -78,7 +78,5 @@ class Known:
     def _between(self, low: float, high: float) -> Result:
         """From certified bounds on the rest."""
         failing, working, settings = self.failing, self.working, self._run.settings
-        result = certified(
-            failing + working * low, working * (high - low), working * (1 - high), settings.confidence, 1e-12
-        )
-        return replace(result, method="bounds", converged=result.converged and result.rel_error <= settings.rel_error)
+        result = certified(failing + working * low, working * (high - low), working * (1 - high), settings, 1e-12)
+        return replace(result, method="bounds")

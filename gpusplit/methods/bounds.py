@@ -34,9 +34,9 @@ def estimate(problem: Problem, run: Run) -> Result:
             known = known or Known(problem, run)
             known.tighten(work)
         cuts, work = known.bounds() if known else result, 2 * work
-        result = tighter(decomposition.result(), cuts, run.settings.rel_error)
+        result = tighter(decomposition.result(), cuts, run.settings)
         if not result.converged:
-            result = tighter(decomposition.tighten(work), cuts, run.settings.rel_error)
+            result = tighter(decomposition.tighten(work), cuts, run.settings)
     if result.converged or result.warnings:
         return result
     cap = f"the boxes filled --memory ({run.settings.memory} MiB)"

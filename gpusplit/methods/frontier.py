@@ -15,15 +15,13 @@ from gpusplit.model.result import Result
 from gpusplit.problem.problem import Problem
 from gpusplit.sampling.run import Run
 from gpusplit.sampling.stopping import Pace, sample_until
-from gpusplit.sampling.summary import Sampling, certified, within_bounds
+from gpusplit.sampling.summary import UNSEEN, Sampling, certified, within_bounds
 
 # Work is counted in states taken through one edge; a core does about this many in a second.
 WORK_A_SECOND = 8_000_000
 EXACT_SHARE = 0.25
 LEAST_STATES = 64
 REPLICATION_WORK = 400_000
-# One thinned state may hold a way of failing that no replication has met; see `strata.UNSEEN`.
-UNSEEN = 2
 
 
 class Frontier:
@@ -34,10 +32,9 @@ class Frontier:
 
     def _certified(self, swept: Swept) -> Result:
         rounding = 1e-15 * len(self._steps.table) + 1e-16 * swept.most_states
-        result = certified(swept.failed, swept.dropped, swept.working, self._run.settings.confidence, rounding)
-        converged = result.rel_error <= self._run.settings.rel_error and not result.warnings
+        result = certified(swept.failed, swept.dropped, swept.working, self._run.settings, rounding)
         details = {"width": self._steps.width, "states": swept.most_states}
-        return replace(result, method="frontier", converged=converged, details=details)
+        return replace(result, method="frontier", details=details)
 
     def exactly(self, work: float) -> Result | None:
         swept = sweep(self._steps, int(min(self._fitting, work / 8)), frontier.STOP, self._run.check, most_work=work)
@@ -72,6 +69,7 @@ class Frontier:
         def draw(first: int, count: int) -> np.ndarray:
             return np.array([one(number) for number in range(first, first + count)])
 
+        # One thinned state may hold a way of failing that no replication has met.
         sampling = Sampling(
             budget, of_reliability=poor, bounded=False, doubt=lambda count: 0 if poor else UNSEEN * heaviest / count
         )

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusplit.compiling.jit import compiled_in_place, device, signed
+from gpusplit.compiling.picking import first_above
 
 
 class Laws(NamedTuple):
@@ -132,11 +133,8 @@ def chance_below(bands: Bands, component: int, capacity: int) -> float:
 @device
 def quantile(bands: Bands, component: int, fraction: float) -> int:
     """The capacity that a uniform draw of `fraction` stands for."""
-    start, last = signed(bands.start[component]), top_band(bands, component)
-    band = start
-    while band < last:
-        middle = (band + last) >> 1
-        band, last = (band, middle) if bands.at_most[middle] > fraction else (middle + 1, last)
+    start = signed(bands.start[component])
+    band = signed(first_above(bands.at_most, start, signed(bands.length[component]), fraction))
     width = bands.high[band] - bands.low[band]
     if width == 0:
         return bands.low[band]

@@ -10,12 +10,15 @@ import numpy as np
 
 from gpusplit.compiling.jit import off_the_clock
 from gpusplit.model.result import Result
+from gpusplit.model.settings import Settings
 
 FEWEST_REPLICATIONS = 40
 # Cochran's rule: the mean is near enough normal once there are this many replications per squared skewness.
 REPLICATIONS_PER_SKEW = 28
 CONTRADICTION = 4.0  # standard errors
 SMALLEST_CERTAIN = 1e-300
+# Samples: where three such are due, one run in twenty sees none, and an interval of two errors must reach that far.
+UNSEEN = 2
 
 
 @dataclass(frozen=True)
@@ -129,7 +132,7 @@ def summarise(values: np.ndarray, sampling: Sampling, confidence: float) -> Summ
     return Summary(result, count, trusted_from, doubt_share, allowance_share)
 
 
-def certified(failed: float, undecided: float, working: float, confidence: float, rounding: float = 0.0) -> Result:
+def certified(failed: float, undecided: float, working: float, settings: Settings, rounding: float = 0.0) -> Result:
     """The midpoint of certified bounds. Its `std_error` is half their gap, which the true error cannot exceed."""
     warnings: tuple[str, ...] = ()
     if rounding and min(failed, working) + undecided < SMALLEST_CERTAIN:
@@ -140,12 +143,12 @@ def certified(failed: float, undecided: float, working: float, confidence: float
     smaller = min(failed, working) + half
     rel_error = half / smaller if half else 0.0
     return Result(
-        min(1.0, failed + half), min(1.0, working + half), half, rel_error, bounds, reliability_ci, confidence, bounds,
-        converged=not warnings, warnings=warnings,
+        min(1.0, failed + half), min(1.0, working + half), half, rel_error, bounds, reliability_ci, settings.confidence,
+        bounds, converged=not warnings and rel_error <= settings.rel_error, warnings=warnings,
     )  # fmt: skip
 
 
-def tighter(one: Result, other: Result, goal: float) -> Result:
+def tighter(one: Result, other: Result, settings: Settings) -> Result:
     """`one`, with the better of each of two results' certified bounds."""
     failed, working = max(one.ci[0], other.ci[0]), max(one.reliability_ci[0], other.reliability_ci[0])
     # The gap is taken on the smaller side, which has the precision.
@@ -153,8 +156,7 @@ def tighter(one: Result, other: Result, goal: float) -> Result:
     gap = high - failed if high < most_working else most_working - working
     if gap >= 2 * one.std_error:
         return one
-    both = certified(failed, max(gap, 0.0), working, one.confidence, 1e-15)
-    return replace(both, method=one.method, details=one.details, converged=both.converged and both.rel_error <= goal)
+    return replace(certified(failed, max(gap, 0.0), working, settings, 1e-15), method=one.method, details=one.details)
 
 
 def _moved_inside(

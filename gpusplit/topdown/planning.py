@@ -142,7 +142,7 @@ class Planner:
         if outside and self.estimate:
             outside = min(outside, self.estimate)
             ancestors = outside if self.tempering.held.any() else outside**times
-            ancestors = np.maximum(ancestors, failing * (outside / max(self.estimate, outside)) / 2)
+            ancestors = np.maximum(ancestors, failing * (outside / self.estimate) / 2)
             needs += (outside / error) ** 2 * np.maximum(np.diff(1 / ancestors, prepend=0.0), 0)
         states = np.maximum.accumulate(np.sqrt(needs) / np.sqrt(costs) * np.sqrt(needs * costs).sum())
         return Plan(times, states, float(states @ costs), float(states[0] + states[1:] @ failing[:-1]))

@@ -99,9 +99,8 @@ class Tempering:
         twin[edges[follows]] = edges[follows + 1]
         leader = np.arange(problem.edges)
         leader[edges] = edges[np.searchsorted(ends[edges], ends[edges])]
-        flow = np.zeros(problem.edges, np.int64)
-        np.add.at(flow, leader[base.edge], base.flow)
-        used = leader[base.edge]
+        flow, used = np.zeros(problem.edges, np.int64), leader[base.edge]
+        np.add.at(flow, used, base.flow)
         used = used[np.sort(np.unique(used, return_index=True)[1])]
         return twin, base._replace(first=np.array([0, len(used)]), edge=used.astype(np.uint32), flow=flow[used])
 

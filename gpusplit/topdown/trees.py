@@ -41,8 +41,8 @@ from gpusplit.topdown.tables import Forest
 COMMODITY, TREES, LEVELS, LOADED, ANCHOR, OVERLOADS, EXPLAINER = range(DETOUR_ENTRIES, DETOUR_ENTRIES + 7)
 # Then a frame for each depth: the children still to come, and the OWNER, the last state on the way that was searched.
 # An owner's frame has the log's length and the first overload that it left, that one's component, and its cut's
-# deficit. It watches that
-# cut's degraded members: their number, then for each its component, its capacity and whether it is lethal.
+# deficit. It watches that cut's degraded members: their number, then for each its component, its capacity and whether
+# it is lethal.
 FRAMES = DETOUR_ENTRIES + 7
 CHILDREN, OWNER, LOG_LENGTH, POSITION, CULPRIT, DEFICIT, WATCHED, WATCH = range(8)
 MOST_WATCHED = 10

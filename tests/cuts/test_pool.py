@@ -13,20 +13,12 @@ import gpusplit
 from gpusplit import Law
 from gpusplit.cuts.covers import NO_CROWD
 from gpusplit.cuts.pool import Pool
-from gpusplit.cuts.search import Searches
 from gpusplit.cuts.tree import CutTree
 from gpusplit.flows.outages import least_capacities
 from gpusplit.flows.states import carries
 from gpusplit.flows.transport import make_transport
 from tests.oracle import STANDARD_ERRORS, brute_force, network_of, random_network
-from tests.problems import KERNEL_CASES, first_links, grid, problem_of
-
-
-def searched(problem, work=1e6):
-    transport = make_transport(problem)
-    pool = Pool(transport.problem, np.uint64(1), lambda: None)
-    Searches(transport, pool, np.uint64(2), lambda: None).advance(0, work)
-    return pool
+from tests.problems import KERNEL_CASES, first_links, grid, problem_of, searched
 
 
 def assert_union_is(pool, truth, most_spread):

@@ -17,10 +17,9 @@ from gpusplit.model.result import Result
 from gpusplit.problem.problem import Problem
 from gpusplit.sampling.run import Run
 from gpusplit.sampling.stopping import Batches, block_size, conclude, next_target, sample_until
-from gpusplit.sampling.summary import FEWEST_REPLICATIONS, Sampling, summarise
+from gpusplit.sampling.summary import FEWEST_REPLICATIONS, UNSEEN, Sampling, summarise
 
 ZERO_ONE_CONSTANT = 4 * (math.e - 2)
-UNSEEN = 2
 PILOT_REPLICATIONS = 4
 LOG_MANY_PATHS = math.log(1000)
 LOG_SMALLEST = math.log(1e-300)

@@ -14,11 +14,9 @@ from gpusplit.model.result import Result
 from gpusplit.problem.problem import Problem
 from gpusplit.sampling.run import Run
 from gpusplit.sampling.stopping import sample_until
-from gpusplit.sampling.summary import Sampling, within_bounds
+from gpusplit.sampling.summary import UNSEEN, Sampling, within_bounds
 
 DEFAULT_DECOMPOSITIONS = 4
-# Samples: where three such are due, one run in twenty sees none, and an interval of two errors must reach that far.
-UNSEEN = 2
 
 Sampler = Callable[[Store, np.ndarray, np.ndarray], np.ndarray]
 """sampler(store, boxes, keys): for each, an unbiased sample of the probability of failure within that box."""

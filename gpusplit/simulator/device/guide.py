@@ -3,10 +3,11 @@
 import numpy as np
 
 from gpusplit.compiling.jit import device
+from gpusplit.compiling.picking import ONE
 from gpusplit.flows.augmenting import SINK_SIDE, SOURCE_SIDE
 from gpusplit.problem.problem import Graph
 from gpusplit.simulator.clocks import Ladder
-from gpusplit.simulator.device.repair import ONE, band_of, capacity_of, chance_below
+from gpusplit.simulator.device.repair import band_of, capacity_of, chance_below
 
 
 @device

@@ -6,12 +6,10 @@ No product here feeds a sum directly: a GPU would fuse the two, round differentl
 import numpy as np
 
 from gpusplit.compiling.jit import device, signed
-from gpusplit.compiling.picking import first_above
+from gpusplit.compiling.picking import ONE, first_above
 from gpusplit.compiling.random import uniform
 from gpusplit.problem.problem import Graph
 from gpusplit.simulator.clocks import Ladder
-
-ONE = np.uint64(1)
 
 
 @device

@@ -6,10 +6,11 @@ A set of nodes is held as two masks: the edges whose tail is in it, and the edge
 import numpy as np
 
 from gpusplit.compiling.jit import device, signed
+from gpusplit.compiling.picking import ONE
 from gpusplit.flows.augmenting import push
 from gpusplit.problem.problem import Graph, Problem
 from gpusplit.simulator.clocks import Ladder
-from gpusplit.simulator.device.repair import ONE, band_of, capacity_of
+from gpusplit.simulator.device.repair import band_of, capacity_of
 
 BITS = 64
 # Times a single bit, its top six bits are different for each of the 64: a portable count of trailing zeros.
