@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from gpusplit.cuts.evidence import cross_checked
+from gpusplit.devices.selection import GPU_BACKENDS, choose_backend
 from gpusplit.flows.states import carries
 from gpusplit.flows.transport import make_transport
 from gpusplit.methods import Method, load_method
@@ -23,7 +24,6 @@ from gpusplit.problem.series_parallel import FEW_STATES
 from gpusplit.sampling.run import OutOfTime, Progress, Run
 from gpusplit.sampling.stopping import nothing_known
 from gpusplit.sampling.summary import certified
-from gpusplit.simulator.selection import GPU_BACKENDS, choose_backend
 
 # The others slow down with each state of a law, so that merging a wide group would gain them nothing.
 MANY_STATE_METHODS = ("auto", "known-cuts", "splitting", "fixed-splitting", "crude")

@@ -6,12 +6,12 @@ from importlib import metadata
 from typing import Any
 
 from gpusplit.api import estimate
+from gpusplit.devices.driver import count_devices
+from gpusplit.devices.selection import agrees_with_cpu, choose_backend
 from gpusplit.model.errors import BackendError
 from gpusplit.model.settings import BACKENDS
 from gpusplit.model.version import __version__
 from gpusplit.sampling.run import available_cores
-from gpusplit.simulator.backends.cuda import count_devices
-from gpusplit.simulator.selection import agrees_with_cpu, choose_backend
 
 PACKAGES = (
     "numpy", "scipy", "numba", "networkx", "cupy-cuda12x", "cupy-cuda13x", "numba-cuda", "distributed", "matplotlib",

@@ -9,10 +9,10 @@ from unittest import mock
 
 import numpy as np
 
+from gpusplit.devices.cupy import OPTIONS, SEARCHES, WORD_TYPES, kernel_source, trees_source
+from gpusplit.devices.selection import tiny_forest, tiny_problem
 from gpusplit.flows.detours import Scratch
-from gpusplit.simulator.backends.cupy import OPTIONS, SEARCHES, WORD_TYPES, kernel_source, trees_source
 from gpusplit.simulator.clocks import Clock
-from gpusplit.simulator.selection import tiny_forest, tiny_problem
 from gpusplit.simulator.tables import make_tables
 from gpusplit.topdown.trees import Job, walk_shapes
 
@@ -64,7 +64,7 @@ def _compile_numba(name: str, arguments: tuple[Any, ...], architecture: int) -> 
     capability = divmod(architecture, 10)
     device = SimpleNamespace(compute_capability=capability)
     with mock.patch("numba.cuda.dispatcher.get_current_device", return_value=device):
-        kernel = getattr(import_module("gpusplit.simulator.backends.numba_cuda"), name)
+        kernel = getattr(import_module("gpusplit.devices.numba_cuda"), name)
         return cuda.compile_ptx(kernel, tuple(map(numba.typeof, arguments)), cc=capability)[0]
 
 

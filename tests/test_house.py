@@ -15,7 +15,7 @@ from gpusplit.model.errors import import_extra
 from tests.oracle import ROOT
 
 # Each may import only those before it.
-CORE = ["compiling", "problem", "flows", "sampling", "bounds", "cuts", "topdown", "simulator", "methods"]
+CORE = ["compiling", "problem", "flows", "sampling", "bounds", "cuts", "topdown", "simulator", "devices", "methods"]
 LAYERS = ["model", "io", "posing", *CORE, "api", "analysis", "diagnosis", "sweeps", "reports", "cli"]
 APART = {(part, reader) for part in CORE for reader in ("io", "posing")}
 
@@ -87,7 +87,7 @@ def test_the_wheel_runs_elsewhere_without_extras_a_compiler_or_a_writable_cache(
         import sys
         sys.modules.update(dict.fromkeys(["cupy", "distributed", "matplotlib", "openpyxl", "pandas"]))
         import gpusplit
-        from gpusplit.simulator.backends.cupy import kernel_source
+        from gpusplit.devices.cupy import kernel_source
         assert "site" in gpusplit.__file__ and "#include" not in kernel_source("int16", "SEARCH_SMALL")
         print(gpusplit.estimate("lattice4").unreliability)
     """

@@ -11,6 +11,7 @@ import numpy as np
 
 from gpusplit.compiling.jit import compiled, device, signed
 from gpusplit.compiling.random import subkey, uniform
+from gpusplit.devices.selection import choose_backend
 from gpusplit.flows.states import Checker, first_unserved, make_checker
 from gpusplit.model.result import Result
 from gpusplit.problem.problem import Problem
@@ -19,7 +20,6 @@ from gpusplit.sampling.stopping import sample_until
 from gpusplit.sampling.summary import Sampling
 from gpusplit.simulator.clocks import Ladder
 from gpusplit.simulator.planning import Splitter
-from gpusplit.simulator.selection import choose_backend
 
 LOSS_PER_LEVEL = math.log(2)
 BASE_EFFORT = 128

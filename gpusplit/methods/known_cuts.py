@@ -14,6 +14,7 @@ import numpy as np
 from gpusplit.cuts.evidence import Recapture
 from gpusplit.cuts.known import Known
 from gpusplit.cuts.lists import no_cuts
+from gpusplit.devices.selection import open_walker
 from gpusplit.methods import splitting
 from gpusplit.model.result import Result
 from gpusplit.model.settings import Settings
@@ -21,7 +22,6 @@ from gpusplit.problem.problem import Problem
 from gpusplit.sampling.run import OutOfTime, Run
 from gpusplit.sampling.stopping import TooSlow, nothing_known, sample_until
 from gpusplit.sampling.summary import FEWEST_REPLICATIONS, Sampling, within_bounds
-from gpusplit.simulator.selection import open_walker
 from gpusplit.topdown.planning import REMAINDER_SHARE, UNION_SHARE, Plan, Planner
 from gpusplit.topdown.tables import Tempering
 

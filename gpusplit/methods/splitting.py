@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from gpusplit.devices.selection import backend_for
 from gpusplit.model.result import Result
 from gpusplit.problem.problem import Problem
 from gpusplit.sampling.run import Run
@@ -9,7 +10,6 @@ from gpusplit.sampling.stopping import sample_until
 from gpusplit.sampling.summary import Sampling
 from gpusplit.simulator.clocks import mlcp_can_mislead
 from gpusplit.simulator.planning import Plan, Splitter
-from gpusplit.simulator.selection import backend_for
 
 
 def make_splitter(problem: Problem, run: Run, *, guide: bool = True, finish: bool = True) -> Splitter:

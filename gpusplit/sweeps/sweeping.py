@@ -9,12 +9,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from gpusplit.devices.driver import count_devices
+from gpusplit.devices.selection import GPU_BACKENDS, choose_backend
 from gpusplit.model.errors import InputError
 from gpusplit.model.version import __version__
 from gpusplit.posing import canonical_options, split_options
 from gpusplit.sampling.run import available_cores
-from gpusplit.simulator.backends.cuda import count_devices
-from gpusplit.simulator.selection import GPU_BACKENDS, choose_backend
 from gpusplit.sweeps import executors
 from gpusplit.sweeps.executors import Task
 from gpusplit.sweeps.plan import Grid, make_grid, read_plan

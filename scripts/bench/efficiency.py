@@ -8,8 +8,8 @@ from baseline.run import measure
 
 import gpusplit
 from bench.common import CASES, DATA, REFERENCE, SPEED_CASES, geometric_mean, header, load_cases, row, run, wnrv
+from gpusplit.devices.selection import GPU_BACKENDS, choose_backend
 from gpusplit.model.settings import METHODS
-from gpusplit.simulator.selection import GPU_BACKENDS, choose_backend
 
 ROUNDS = 4
 SPLITTING: dict[str, Any] = {"method": "splitting", "reduce": False}

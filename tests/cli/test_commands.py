@@ -9,7 +9,7 @@ import pytest
 
 import gpusplit
 from gpusplit.cli.main import COMMANDS
-from gpusplit.simulator.backends.cuda import count_devices
+from gpusplit.devices.driver import count_devices
 from tests.command import run, run_json
 from tests.oracle import REFERENCE, ROOT
 

@@ -5,7 +5,8 @@ import sys
 
 import numpy as np
 
-from gpusplit.simulator.backends import cuda, numba_cuda
+from gpusplit.devices import driver as cuda
+from gpusplit.devices import numba_cuda
 from tests.problems import KERNEL_CASES, VARIANTS, fingerprint, leaves
 
 if __name__ == "__main__":

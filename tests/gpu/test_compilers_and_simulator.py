@@ -6,8 +6,8 @@ import sys
 import gpu_report
 import pytest
 
+from gpusplit.devices.cupy import SEARCHES, WORD_TYPES, kernel_source, trees_source
 from gpusplit.simulator.backends.cpu import CpuBackend
-from gpusplit.simulator.backends.cupy import SEARCHES, WORD_TYPES, kernel_source, trees_source
 from tests.gpu.tools import needs
 from tests.oracle import ROOT
 from tests.problems import KERNEL_CASES, VARIANTS, fingerprint, leaves

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 import gpusplit
+from gpusplit.devices import cupy as cupy_backend
+from gpusplit.devices import selection
+from gpusplit.devices import trees as topdown_device
 from gpusplit.model.settings import Settings
 from gpusplit.sampling.run import Run
-from gpusplit.simulator import selection
-from gpusplit.simulator.backends import cupy as cupy_backend
 from gpusplit.simulator.backends.cpu import CpuBackend
 from gpusplit.simulator.planning import Plan, Splitter
-from gpusplit.topdown import device as topdown_device
 from tests.gpu.host_cupy import HostCupy
 from tests.gpu.tools import needs, needs_program
 from tests.problems import KERNEL_CASES, VARIANTS, fingerprint, leaves

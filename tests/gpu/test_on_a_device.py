@@ -1,9 +1,9 @@
 import pytest
 
 import gpusplit
+from gpusplit.devices.driver import count_devices
+from gpusplit.devices.selection import GPU_BACKENDS, choose_backend
 from gpusplit.simulator.backends.cpu import CpuBackend
-from gpusplit.simulator.backends.cuda import count_devices
-from gpusplit.simulator.selection import GPU_BACKENDS, choose_backend
 from tests.problems import KERNEL_CASES, VARIANTS, fingerprint, leaves
 
 pytestmark = [

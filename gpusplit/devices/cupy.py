@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from gpusplit.compiling.jit import off_the_clock
+from gpusplit.devices.driver import BLOCK, blocks_for, device_slot_bytes, padded
+from gpusplit.devices.trees import DeviceWalker, log_room
 from gpusplit.flows.transport import Transport
-from gpusplit.simulator.backends.cuda import BLOCK, blocks_for, device_slot_bytes, padded
 from gpusplit.simulator.tables import PUSH_RELABEL, Tables
-from gpusplit.topdown.device import DeviceWalker, log_room
 from gpusplit.topdown.tables import Forest
 from gpusplit.topdown.trees import Job
 
@@ -24,7 +24,7 @@ OPTIONS = ("--std=c++17", "--fmad=false")
 
 def _read(name: str) -> str:
     """With its headers inlined, since CuPy's cache would not notice a change to them."""
-    package = Path(__file__).resolve().parents[2]
+    package = Path(__file__).resolve().parents[1]
     folder = package / "kernels" if (package / "kernels").is_dir() else package.parent / "kernels"
     text = (folder / name).read_text(encoding="utf-8")
     return re.sub(r'^#include "(.+)"$', lambda match: _read(match[1]), text, flags=re.MULTILINE)

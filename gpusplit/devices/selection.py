@@ -10,6 +10,8 @@ import numpy as np
 
 from gpusplit.compiling.jit import off_the_clock
 from gpusplit.cuts.lists import no_cuts
+from gpusplit.devices.driver import count_devices
+from gpusplit.devices.trees import BATCH_TREES
 from gpusplit.flows.transport import Transport, make_transport
 from gpusplit.model.errors import BackendError, install_hint
 from gpusplit.model.settings import Settings
@@ -18,10 +20,8 @@ from gpusplit.problem.problem import Problem, assemble
 from gpusplit.sampling.run import Run
 from gpusplit.sampling.stopping import Draw, Pace
 from gpusplit.simulator.backends.cpu import CpuBackend
-from gpusplit.simulator.backends.cuda import count_devices
 from gpusplit.simulator.backends.protocol import Backend
 from gpusplit.simulator.planning import Plan, Splitter
-from gpusplit.topdown.device import BATCH_TREES
 from gpusplit.topdown.tables import Forest, Tempering
 from gpusplit.topdown.trees import Job
 
@@ -72,10 +72,10 @@ def _open_gpu(name: str) -> Backend:
     if not simulated and not count_devices():
         raise BackendError("no CUDA driver or device was found")
     if name == "cupy":
-        from gpusplit.simulator.backends.cupy import CupyBackend
+        from gpusplit.devices.cupy import CupyBackend
 
         return CupyBackend(importlib.import_module("cupy"))
-    from gpusplit.simulator.backends.numba_cuda import NumbaCudaBackend
+    from gpusplit.devices.numba_cuda import NumbaCudaBackend
 
     return NumbaCudaBackend()
 

@@ -9,14 +9,14 @@ import numpy as np
 
 from gpusplit.compiling.jit import off_the_clock
 from gpusplit.compiling.random import subkey
+from gpusplit.devices.driver import BLOCK, blocks_for, device_slot_bytes, padded
+from gpusplit.devices.trees import DeviceWalker
 from gpusplit.flows.detours import Scratch
 from gpusplit.flows.transport import Transport
 from gpusplit.problem.problem import Graph
-from gpusplit.simulator.backends.cuda import BLOCK, blocks_for, device_slot_bytes, padded
 from gpusplit.simulator.clocks import Ladder
 from gpusplit.simulator.device.step import advance_trajectory
 from gpusplit.simulator.tables import Rules, Tables
-from gpusplit.topdown.device import DeviceWalker
 from gpusplit.topdown.tables import Forest
 from gpusplit.topdown.trees import Job, walk_on_device
 

@@ -1,0 +1,1 @@
+"""CUDA devices: opening and checking one, its launchers, and which work it gets."""
