@@ -20,7 +20,7 @@ from gpusplit.problem.laws import Bands, chance_below
 from gpusplit.problem.problem import Graph
 
 DEEPEST = 64
-FIRST_THRESHOLD, DEEPENING = 1e-2, 10.0
+FIRST_THRESHOLD, DEEPENING = 1e-2, 100.0
 SLICE_WORK = 5_000_000
 NOTED_CUTS = 20_000
 # Entries of `_Tree.counts`. SEEDS and the next: how many nodes the source's side has, and the sink's.
@@ -176,6 +176,10 @@ class CutTree:
         self._transport, self._base, self._pool, self._check = transport, base, pool, check
         self._threshold = FIRST_THRESHOLD
         self.bound, self.work = 1.0, 0
+        # The pass in hand: its commodity's tree, its cuts, and the last two masses of each commodity that is done.
+        self._tree: _Tree | None = None
+        self._notebook: Notebook | None = None
+        self._masses: list[list[float]] = []
 
     @property
     def ended(self) -> bool:
@@ -189,25 +193,26 @@ class CutTree:
         return sure_capacities(self._transport.problem)
 
     def deepen(self, most_work: float) -> bool:
-        """One more pass. False if the total work would pass `most_work`, or no pass can help."""
+        """Finish a pass. False if no pass can help, or if the total work reaches `most_work`; it can go on later."""
         if self.ended:
             return False
-        problem, masses = self._transport.problem, []
-        notebook = make_notebook(problem.components, NOTED_CUTS)
-        for commodity in range(self._transport.commodities):
-            tree = self._root(commodity)
-            while tree.counts[DEPTH] >= 0:
-                self._check()
-                if self.work >= most_work:
-                    return False
-                tree.counts[WORK] = 0
-                work = int(min(SLICE_WORK, most_work - self.work + 1))
-                _explore(problem.graph, problem.bands, tree, notebook, self._threshold, work)
-                self.work += int(tree.counts[WORK]) + problem.edges // 4
-            masses.append(tree.mass[DEEPEST:].tolist())
-        self._pool.add(written(notebook))
-        bounds, likeliest = zip(*masses, strict=True)
+        problem = self._transport.problem
+        self._notebook = self._notebook or make_notebook(problem.components, NOTED_CUTS)
+        while len(self._masses) < self._transport.commodities:
+            self._check()
+            if self.work >= most_work:
+                return False
+            self._tree = tree = self._tree or self._root(len(self._masses))
+            tree.counts[WORK], work = 0, int(min(SLICE_WORK, most_work - self.work + 1))
+            _explore(problem.graph, problem.bands, tree, self._notebook, self._threshold, work)
+            self.work += int(tree.counts[WORK]) + problem.edges // 4
+            if tree.counts[DEPTH] < 0:
+                self._masses.append(tree.mass[DEEPEST:].tolist())
+                self._tree = None
+        self._pool.add(written(self._notebook))
+        bounds, likeliest = zip(*self._masses, strict=True)
         self.bound, self._threshold = min(self.bound, math.fsum(bounds)), max(likeliest) / DEEPENING
+        self._notebook, self._masses = None, []
         return True
 
     def _root(self, commodity: int) -> _Tree:
