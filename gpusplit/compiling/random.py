@@ -4,6 +4,8 @@ Keys form a tree (seed, stream, replication, level, trajectory, component). Each
 function of Steele, Lea and Flood (2014), applied to the parent's key plus a counter.
 """
 
+from typing import Any
+
 import numpy as np
 
 from gpusplit.compiling.jit import device, signed
@@ -22,6 +24,17 @@ def subkey(key: np.uint64, counter: int) -> np.uint64:
 
 
 @device
+def unit(word: Any) -> Any:
+    """Its upper 53 bits, as a fraction in [0, 1)."""
+    return np.float64(signed(word >> np.uint64(11))) * 2.0**-53
+
+
+@device
 def uniform(key: np.uint64, counter: int) -> float:
-    """A draw from [0, 1) with 53 random bits."""
-    return np.float64(signed(subkey(key, counter) >> np.uint64(11))) * 2.0**-53
+    return unit(subkey(key, counter))
+
+
+def subkeys(keys: Any, counters: Any) -> np.ndarray:
+    """`subkey` outside compiled code, for arrays."""
+    with np.errstate(over="ignore"):
+        return np.asarray(subkey(keys, counters))

@@ -27,6 +27,7 @@ ROUNDING = 1e-9
 BONFERRONI_WORK = 500_000
 TRIAL_REPLICATIONS = 16
 TRIAL_EFFORTS, ROUGH = (8, 64, 512), 0.25
+DEAR = 100_000
 
 
 class Trial(NamedTuple):
@@ -98,6 +99,7 @@ class Pool:
         self._crowded_out: list[tuple[CutList, np.ndarray]] = []
         self._convolved: set[int] = set()
         self._lower_bound: float | None = None
+        self._stride: np.ndarray | None = None
         self._thread = threading.local()
         self._trial: Trial | None = None
         self._key, self._trial_effort = key, 0
@@ -158,7 +160,7 @@ class Pool:
             self._crowded_out.append((chosen_cuts(self.cuts, left), self.grids.cover[left]))
         self._dropped = np.append(self._dropped, np.delete(self.cuts.name, order))
         self.cuts, self.grids = chosen_cuts(self.cuts, order), Grids(*(column[order] for column in self.grids))
-        self.finders, self._trial, self._lower_bound = self.finders[order], None, None
+        self.finders, self._trial, self._lower_bound, self._stride = self.finders[order], None, None, None
 
     def keep_first(self, count: int, held: np.ndarray) -> None:
         """And all with a `held` member, which no sampler would make up for."""
@@ -188,7 +190,12 @@ class Pool:
             return np.zeros((count, 4))
         finders = np.full(len(self), union.EVERYONE) if finders is None else finders
         tables = (self.problem.bands, self.tilts, self.cuts, self.grids, finders, np.cumsum(self.grids.cover))
-        return union.sample_union(union.Union(*tables), self._tilted(), stream, first, count, effort)
+        return union.sample_union(union.Union(*tables, self._strides()), self._tilted(), stream, first, count, effort)
+
+    def _strides(self) -> np.ndarray:
+        if self._stride is None:
+            self._stride = union.strides(self.cuts, self.problem.components)
+        return self._stride
 
     def _tilted(self) -> np.ndarray:
         shape = (len(self.tilts.theta) * bool((self.grids.tilt != NO_CROWD).any()), len(self.problem.bands.low))
@@ -200,7 +207,9 @@ class Pool:
         """int64 [components]: the cut's members short, or nearly so, and all others at their top."""
         one, capacities = np.array([cut]), self.problem.highest.copy()
         grids = Grids(*(column[one] for column in self.grids))
-        alone = union.Union(self.problem.bands, self.tilts, chosen_cuts(self.cuts, one), grids, one, grids.cover)
+        alone = union.Union(
+            self.problem.bands, self.tilts, chosen_cuts(self.cuts, one), grids, one, grids.cover, self._strides()
+        )
         union.draw_state(alone, self._tilted(), key, capacities)
         return capacities
 
@@ -215,6 +224,15 @@ class Pool:
                 self._trial, self._trial_effort = self.closer_trial(self._key, effort), effort
         assert self._trial is not None
         return self._trial
+
+    def trial_for(self, error: float, replications: int) -> Trial:
+        """With an effort near that of so many replications that reach this error: more effort has less spread."""
+        trial, effort = self.trial(), self._trial_effort
+        while (samples := (trial.spread / error) ** 2) > 32 * effort * replications and samples * trial.work > DEAR:
+            effort *= 8
+            self._check()
+            trial = self.closer_trial(self._key, effort)
+        return trial
 
     def closer_trial(self, stream: np.uint64, effort: int, finders: np.ndarray | None = None) -> Trial:
         sums = self._sums(stream, 0, TRIAL_REPLICATIONS, effort, finders)
