@@ -107,8 +107,8 @@ def summarise(values: np.ndarray, sampling: Sampling, confidence: float) -> Summ
     else:
         # An outcome that none of the samples met may still be worth about one sample.
         doubt = max(mean / samples, sampling.doubt(count) if sampling.doubt else 0.0)
-        if sampling.sees_all:  # as with a Poisson count, the largest may be due again
-            doubt = max(doubt, (float(values.max()) - mean) / count)
+        if sampling.sees_all:  # as with a Poisson count, the largest may be due again, on top of what is unseen
+            doubt += (float(values.max()) - mean) / count
         error = math.hypot(error, doubt, sampling.allowance)
         doubt_share, allowance_share = ((part / error) ** 2 if error else 0.0 for part in (doubt, sampling.allowance))
         skewness *= max(0.0, 1 - doubt_share - allowance_share) ** 1.5
