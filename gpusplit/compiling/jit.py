@@ -1,5 +1,6 @@
 """Compilation for the CPU: cached, announced, and kept off the clock."""
 
+import contextlib
 import hashlib
 import logging
 import threading
@@ -12,6 +13,8 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import event
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -39,10 +42,24 @@ def _compile(function: F, **options: bool) -> F:
     # numba names its cache files by this, and by itself would miss a change to a helper in another file.
     function.__qualname__ += "_" + _fingerprint(cast(FunctionType, function))
     jit: Any = numba.njit
-    try:
-        return cast(F, jit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, cache=True, **options)(function))
-    except RuntimeError:  # no writable folder for the cache
-        return cast(F, jit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function))
+    dispatcher = jit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    with contextlib.suppress(RuntimeError):  # no writable folder for the cache
+        dispatcher.enable_caching()
+        if type(getattr(dispatcher, "_cache", None)) is FunctionCache and hasattr(FunctionCache, "_load_overload"):
+            dispatcher._cache.__class__ = _QuickCache
+    return cast(F, dispatcher)
+
+
+class _QuickCache(FunctionCache):
+    """numba imports its whole compiler, and SciPy's BLAS, before it loads cached code: a third of a short run.
+
+    Our code needs only the runtime. Should numba rename what this relies on, its own cache is used.
+    """
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        with contextlib.suppress(PermissionError):  # Windows, while another process replaces the file
+            return self._load_overload(signature, context)
 
 
 def _fingerprint(root: FunctionType) -> str:

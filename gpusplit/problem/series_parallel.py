@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusplit.compiling.jit import compiled_in_place, device
+from gpusplit.compiling.jit import compiled_in_place, device, signed
 from gpusplit.problem.laws import Laws
 from gpusplit.problem.problem import Problem
 
@@ -17,6 +17,8 @@ SPARE_BANDS = 2**20
 TAIL, HEAD, TWO_WAY, LAW = range(4)
 LAWS, WORK = range(2)
 GONE = -1
+# Not Python's own, for each of which numba would compile the helpers again.
+PARALLEL, SERIES = np.False_, np.True_
 
 
 class _Edges(NamedTuple):
@@ -45,7 +47,7 @@ class _Store(NamedTuple):
 
 
 @device
-def _add_shifted(store: _Store, row: int, size: int, law: int, band: int, in_series: bool) -> int:
+def _add_shifted(store: _Store, row: int, size: int, law: int, band: int, in_series: np.bool_) -> int:
     """Merge scratch `row` and `law`, given that the other edge is in `band`, into the other row. -1 if too long."""
     old, own, new, last = 0, store.first[law], 0, store.first[law + 1]
     while old < size or own < last:
@@ -71,7 +73,7 @@ def _add_shifted(store: _Store, row: int, size: int, law: int, band: int, in_ser
 
 
 @device
-def _combine(store: _Store, one: int, other: int, in_series: bool) -> int:
+def _combine(store: _Store, one: int, other: int, in_series: np.bool_) -> int:
     """The number of a new law for two others, or GONE if it would be too large."""
     states = (store.first[one + 1] - store.first[one], store.first[other + 1] - store.first[other])
     longer, shorter = (one, other) if states[0] >= states[1] else (other, one)
@@ -80,7 +82,7 @@ def _combine(store: _Store, one: int, other: int, in_series: bool) -> int:
         if store.counts[WORK] + work > MOST_WORK or work > MOST_WORK // 20:
             return GONE
         store.counts[WORK] += work
-    row = size = 0
+    row = size = signed(0)
     for band in range(store.first[shorter], store.first[shorter + 1]):
         row, size = 1 - row, _add_shifted(store, row, size, longer, band, in_series)
         if size < 0:
@@ -122,7 +124,7 @@ def _link(edges: _Edges, store: _Store, edge: int) -> None:
         twin = end >> 1
         parallel = table[twin, 1 - (end & 1)] == table[edge, 1 - side] and table[twin, TWO_WAY] == table[edge, TWO_WAY]
         if parallel and edges.mergeable[twin] and (table[edge, TWO_WAY] or end & 1 == side):
-            law = _combine(store, table[twin, LAW], table[edge, LAW], False)
+            law = _combine(store, table[twin, LAW], table[edge, LAW], PARALLEL)
             if law == GONE:
                 break
             table[twin, LAW], table[edge, LAW] = law, GONE
@@ -139,13 +141,13 @@ def _link(edges: _Edges, store: _Store, edge: int) -> None:
 
 @compiled_in_place
 def _merge(edges: _Edges, store: _Store, terminal: np.ndarray, waiting: np.ndarray) -> None:
-    table, count, linked = edges.table, len(terminal), 0
+    table, count, linked = edges.table, len(terminal), signed(0)
     while linked < len(table) or count:
         if linked < len(table):
             new, linked = linked, linked + 1
         else:
             count -= 1
-            node, new = waiting[count], GONE
+            node, new = waiting[count], signed(GONE)
             if terminal[node] or not 0 < edges.degree[node] <= 2:
                 continue
             near = edges.first_end[node]
@@ -157,7 +159,7 @@ def _merge(edges: _Edges, store: _Store, terminal: np.ndarray, waiting: np.ndarr
             law = GONE
             if before != after and forwards | backwards:
                 if edges.mergeable[one] and edges.mergeable[other]:
-                    law = _combine(store, table[one, LAW], table[other, LAW], True)
+                    law = _combine(store, table[one, LAW], table[other, LAW], SERIES)
                 if law == GONE:
                     continue
                 new = one
