@@ -1,7 +1,9 @@
 """Writing the results file: one line a point, appended whole, so that any crash leaves at most a torn last line."""
 
 import contextlib
+import errno
 import itertools
+import logging
 import os
 import sys
 import time
@@ -13,6 +15,8 @@ from gpusplit.model.errors import InputError
 from gpusplit.sweeps.rows import RENAMED, RESULT_COLUMNS, Row, encode_line, read_header, read_rows
 
 SYNC_SECONDS = 1.0
+NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
+log = logging.getLogger("gpusplit")
 
 
 def _lock(file: BinaryIO) -> None:
@@ -34,7 +38,7 @@ class Store:
     def __init__(self, path: Path, varied: Sequence[str]) -> None:
         self.path = path
         self.header = [*(RENAMED.get(name, name) for name in varied), *RESULT_COLUMNS]
-        self._synced = time.monotonic()
+        self._synced, self._locks = time.monotonic(), True
         self._file = self._open()
         try:
             self._check_header()
@@ -50,7 +54,7 @@ class Store:
         except OSError as error:
             raise InputError(f"{self.path}: cannot be written: {error.strerror}") from None
         try:
-            _lock(file)
+            self._lock_if_possible(file)
             if not os.path.samestat(os.fstat(file.fileno()), self.path.stat()):
                 raise BlockingIOError  # replaced by its owner between our opening and locking
         except OSError:
@@ -58,9 +62,24 @@ class Store:
             raise InputError(f"{self.path} is being written by another sweep; it was left as it is") from None
         return file
 
+    def _lock_if_possible(self, file: BinaryIO) -> None:
+        try:
+            if self._locks:
+                _lock(file)
+        except OSError as error:
+            if error.errno not in NO_LOCKS:
+                raise
+            self._locks = False
+            log.warning("%s is on a file system without locks: see that no other sweep writes it meanwhile", self.path)
+
+    def _reader(self) -> BinaryIO:
+        """On the locked descriptor itself, since SMB refuses to read through any other."""
+        self._file.seek(0)
+        return open(self._file.fileno(), "rb", closefd=False)
+
     def _check_header(self) -> None:
         line = encode_line(self.header)
-        with open(self.path, "rb") as file:
+        with self._reader() as file:
             start = file.read(len(line))
             if len(start) < len(line) and line.startswith(start):  # new, or torn within its header
                 self._cut_to(0)
@@ -72,11 +91,11 @@ class Store:
                 raise InputError(f"{self.path} holds a sweep over {varied}; give this one another --out")
 
     def rows(self) -> Iterator[Row]:
-        with open(self.path, "rb") as file:
+        with self._reader() as file:
             yield from (row for row, _ in read_rows(file, self.path))
 
     def drop_torn_end(self) -> None:
-        with open(self.path, "rb") as file:
+        with self._reader() as file:
             self._cut_to(sum(len(line) for line in file if line.endswith(b"\n")))
 
     def rewrite(self, outdated: Callable[[Row], bool]) -> Path | None:
@@ -97,14 +116,18 @@ class Store:
     def _copy(self, target: Path, keep: Callable[[Row], bool]) -> None:
         spare = target.with_name(target.name + ".rewriting")
         try:
-            with open(self.path, "rb") as old, open(spare, "wb") as new:
+            with self._reader() as old, open(spare, "wb") as new:
                 new.write(encode_line(self.header))
                 new.writelines(line for row, line in read_rows(old, self.path) if keep(row))
                 new.flush()
                 os.fsync(new.fileno())
-            if sys.platform == "win32" and target.exists():  # Windows replaces no open file
-                self._file.close()
-            os.replace(spare, target)
+            try:
+                os.replace(spare, target)
+            except OSError:
+                if not target.exists():
+                    raise
+                self._file.close()  # Windows and SMB replace no open file
+                os.replace(spare, target)
         except OSError as error:
             spare.unlink(missing_ok=True)
             raise self._unwritable(error) from None
