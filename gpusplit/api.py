@@ -6,16 +6,12 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from gpusplit.cuts.evidence import cross_checked
-from gpusplit.devices.selection import GPU_BACKENDS, choose_backend
-from gpusplit.flows.states import carries
+from gpusplit.compiling.jit import off_the_clock
 from gpusplit.flows.transport import make_transport
 from gpusplit.methods import Method, load_method
 from gpusplit.model.question import Question
 from gpusplit.model.result import Result
-from gpusplit.model.settings import Settings
+from gpusplit.model.settings import GPU_BACKENDS, Settings
 from gpusplit.posing import pose, split_options
 from gpusplit.problem.build import build_problem
 from gpusplit.problem.problem import Problem
@@ -28,7 +24,6 @@ from gpusplit.sampling.summary import certified
 # The others slow down with each state of a law, so that merging a wide group would gain them nothing.
 MANY_STATE_METHODS = ("auto", "known-cuts", "splitting", "fixed-splitting", "crude")
 CHECK_OVERTIME = 1.0
-FEW_COMMODITIES = 8
 
 
 def estimate(
@@ -71,7 +66,9 @@ def solve_with(
     stop: threading.Event | None,
 ) -> Result:
     if settings.backend in GPU_BACKENDS:
-        choose_backend(settings.backend)  # what was asked for must work, even if the method turns out not to need it
+        from gpusplit.devices.selection import open_device
+
+        open_device(settings.backend)  # what was asked for must work, even if the method turns out not to need it
     run = Run(settings, progress, stop)
     result = _allow_for_approximate_laws(_answer(question, method, run), question, run)
     if settings.backend not in ("auto", run.backend):
@@ -95,10 +92,11 @@ def _answer(question: Question, method: Method, run: Run) -> Result:
     if not question.total_demand and not question.terminals:
         return certainly(0.0, "nothing is demanded")
     problem = build_problem(question)
+    transport = make_transport(problem)
     try:
-        if not _carries(problem, problem.highest, run):
+        if not transport.carries(problem.highest, run.check):
             result = certainly(1.0, "the demand is not met even with everything up")
-        elif _carries(problem, problem.lowest, run):
+        elif transport.carries(problem.lowest, run.check):
             result = certainly(0.0, "the demand is met even with everything at its lowest capacity")
         else:
             smaller = _reduced(problem, run)
@@ -108,16 +106,12 @@ def _answer(question: Question, method: Method, run: Run) -> Result:
     return replace(result, warnings=(*problem.warnings, *result.warnings))
 
 
-def _carries(problem: Problem, capacities: np.ndarray, run: Run) -> bool:
-    if len(problem.demands) <= FEW_COMMODITIES or problem.spanning:
-        return carries(problem, capacities)
-    return make_transport(problem).base_flows(run.check, capacities) is not None  # which keeps to the time limit
-
-
 def _checked(result: Result, problem: Problem, run: Run) -> Result:
     """Every sampled result meets a search for cuts. That of `known-cuts` is made of one."""
     if not result.details.get("replications") or result.method == "known-cuts" or run.stop.is_set():
         return result
+    with off_the_clock:
+        from gpusplit.cuts.evidence import cross_checked
     with run.overtime(CHECK_OVERTIME):
         try:
             return cross_checked(result, problem, run)

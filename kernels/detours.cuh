@@ -1,8 +1,8 @@
-// Mending a flow where an edge can no longer carry it, as gpusplit/flows/detours.py does.
+// Mending a flow where an edge can no longer carry it, as gpusplit/flows/detours.py does, and counting work alike.
 
 const i64 UNLIMITED = 1ll << 62;
 const u32 LAST_STAMP = 0xFFFFFFFCu, FIRST_DRAW = 2, SEARCH_WORK = 8, NEAR = 6, HUB = 12, HUB_STRIDE = 40503;
-enum { STAMP, LOGGED, WORK, STUCK_BEGIN, STUCK_END, STUCK_STAMP, FORCED, FORCED_CAPACITY, DETOUR_ENTRIES };
+enum { STAMP, SEARCHES, LOGGED, WORK, STUCK_BEGIN, STUCK_END, STUCK_STAMP, FORCED, FORCED_CAPACITY, DETOUR_ENTRIES };
 
 struct Rungs {
     const u32 *start, *length;
@@ -115,7 +115,8 @@ DEVICE int search(const Graph& graph, const Rungs& rungs, const Scratch& own, co
     own.queue[0] = tail, own.queue[last] = head, own.mark[tail] = stamp, own.mark[head] = stamp + 1;
     Side side = {0, 1, graph.first[tail + 1] - graph.first[tail], tail};
     Side other = {0, 1, graph.first[head + 1] - graph.first[head], head};
-    u32 backwards = 0;
+    const u32 stride = (u32)(own.cursor[SEARCHES] += 2) * HUB_STRIDE >> 8;
+    u32 backwards = 0, work = SEARCH_WORK;
     int met = -1;
     while (met < 0 && side.spent <= task.patience) {
         if (side.spent > other.spent) {
@@ -124,10 +125,11 @@ DEVICE int search(const Graph& graph, const Rungs& rungs, const Scratch& own, co
         }
         const int base = last * backwards, way = 1 - 2 * (int)backwards;
         const u32 first = graph.first[side.node], degree = graph.first[side.node + 1] - first;
-        const u32 turn = degree > HUB ? (stamp * HUB_STRIDE >> 8) % degree : 0;
+        const u32 turn = degree > HUB ? stride % degree : 0;
         side.taken++;
         for (u32 step = turn; step < degree + turn; step++) {
             const u32 entry = first + (step < degree ? step : step - degree);
+            work++;
             const u32 node = graph.neighbour[entry], arc = graph.arc[entry] ^ backwards;
             if (own.mark[node] == stamp + backwards || room(graph, rungs, own, task, arc, 1) <= 0) continue;
             if (own.mark[node] == stamp + 1 - backwards) {
@@ -151,24 +153,29 @@ DEVICE int search(const Graph& graph, const Rungs& rungs, const Scratch& own, co
         if (side.taken >= near) heap_drop(own.heap + base, way, side.found - side.taken - 1);
         side.spent += graph.first[side.node + 1] - graph.first[side.node];
     }
-    own.cursor[WORK] += SEARCH_WORK + side.spent + smaller(side.spent, other.spent);
+    own.cursor[WORK] += work;
     return met;
 }
 
-// Send the edge's overload over its parallel twins, and then round it. False if some is left.
-DEVICE bool mend(const Graph& graph, const Rungs& rungs, const Scratch& own, const Task& task, u32 edge,
-                 const u32* twin) {
+// Move what fits of an edge's overload to its parallel twins. `twin` leads from each to the next, or is 0.
+DEVICE void spill(const Graph& graph, const Rungs& rungs, const Scratch& own, const Task& task, u32 edge,
+                  const u32* twin) {
+    const i64 flow = own.flow[task.offset + edge];
+    const i64 whole = magnitude(flow) - capacity_at(rungs, own, task.depth, graph.component[edge], magnitude(flow));
+    i64 excess = whole;
+    for (u32 other = twin[edge]; excess > 0 && other; other = twin[other]) {
+        const i64 amount = room(graph, rungs, own, task, 2 * other + (flow < 0), excess);
+        if (amount > 0) add_flow(own, task.offset + other, flow < 0 ? -amount : amount), excess -= amount;
+        own.cursor[WORK] += 2;
+    }
+    add_flow(own, task.offset + edge, flow < 0 ? whole - excess : excess - whole);
+}
+
+// Send the edge's overload round it. False if some is left.
+DEVICE bool mend(const Graph& graph, const Rungs& rungs, const Scratch& own, const Task& task, u32 edge) {
     const i64 flow = own.flow[task.offset + edge];
     const u32 over = 2 * edge + (flow < 0);
     i64 excess = magnitude(flow) - capacity_at(rungs, own, task.depth, graph.component[edge], magnitude(flow));
-    for (u32 other = twin[edge]; excess > 0 && other; other = twin[other]) {
-        const i64 amount = room(graph, rungs, own, task, 2 * other + (over & 1), excess);
-        own.cursor[WORK] += 2;
-        if (amount <= 0) continue;
-        add_flow(own, task.offset + other, over & 1 ? -amount : amount);
-        add_flow(own, task.offset + edge, over & 1 ? amount : -amount);
-        excess -= amount;
-    }
     while (excess > 0) {
         const int met = search(graph, rungs, own, task, over);
         if (met < 0) return false;

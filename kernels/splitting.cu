@@ -35,13 +35,12 @@ extern "C" __global__ void __launch_bounds__(128, BLOCKS) advance(
     const u32* component, const u32* first_edge, const u32* sources, const u32* sinks,
     const u32* band_start, const u32* band_length, const u8* band_final, const i64* band_low, const i64* band_high,
     const i64* demands, const u64* masks, const double* steps, const double* ahead, const double* remainders,
-    const word* root,
-    int nodes, int edges, int components, int commodities, int flow, int guide, int finish, int spanning,
-    int foresight, int bands, int stride, int step, int effort, int count,
-    const u64* keys, const int* parents, const word* __restrict__ old, word* __restrict__ state,
-    u32* __restrict__ work, i64* __restrict__ wide, double* weights) {
-    const int slot = blockIdx.x * blockDim.x + threadIdx.x;
-    if (slot >= count) return;
+    int nodes, int edges, int components, int commodities, int bands,
+    int flow, int guide, int finish, int spanning, int foresight, int old_stride, int stride,
+    int step, int effort, int begin, int end, const u64* keys, const int* parents, const word* __restrict__ old,
+    word* __restrict__ state, double* weights, u32* __restrict__ work, i64* __restrict__ wide) {
+    const int slot = begin + blockIdx.x * blockDim.x + threadIdx.x;
+    if (slot >= end) return;
     if (parents[slot] < 0) {
         weights[slot] = 0.0;
         return;
@@ -54,7 +53,7 @@ extern "C" __global__ void __launch_bounds__(128, BLOCKS) advance(
     const Trajectory t = {graph, {state + slot, (u32)stride}, {work + slot, (u32)stride}, {wide + slot, (u32)stride}};
 
     // Parents ascend with the slot, so that a warp reads one short stretch of each row.
-    const Column<const word> parent = {step ? old + parents[slot] : root, step ? (u32)stride : 1u};
+    const Column<const word> parent = {old + parents[slot], (u32)old_stride};
     for (u32 row = 0; row < 2 * graph.edges + graph.components + 2; row++) t.state[row] = parent[row];
 
     word missing = t.missing();
@@ -66,7 +65,7 @@ extern "C" __global__ void __launch_bounds__(128, BLOCKS) advance(
     }
     weights[slot] = owed;
     bool decided = false;
-    if (repair(t, ladder, steps + (u64)step * bands, subkey(keys[slot / effort], slot % effort), missing) || !step) {
+    if (repair(t, ladder, steps + (u64)step * bands, subkey(keys[slot / effort], slot % effort), missing)) {
         for (u32 each = 0; each < graph.components; each++) t.code(each) &= ~1;
         if (flow == RESTART) {
             forget_flow(t);

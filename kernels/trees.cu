@@ -1,15 +1,20 @@
-// Each thread walks its own trees of states, depth first, as gpusplit/topdown/trees.py does. That file explains the
-// cursor's entries. Only the keys and the capacities must match it: whether a state fails does not depend on the flow.
+// Each thread walks down from its seeds, depth first, as gpusplit/topdown/trees.py does: decision for decision, since a
+// pilot's plan depends on the counted work. That file explains the cursor's entries and the rows.
 
 #include "common.cuh"
 #include "detours.cuh"
 
-enum { COMMODITY = DETOUR_ENTRIES, TREES, LEVELS, LOADED, ANCHOR, OVERLOADS, EXPLAINER, FRAMES };
+enum { COMMODITY = DETOUR_ENTRIES, LEVELS, LOADED, ANCHOR, OVERLOADS, EXPLAINER, BEGAN, FRAMES };
 enum { CHILDREN, OWNER, LOG_LENGTH, POSITION, CULPRIT, DEFICIT, WATCHED, WATCH };
 enum { UNTRIED, LETHAL, HARMLESS };
-enum { RESUME, NEW_JOB, NEW_SCRATCH };
+enum { FAILED, OWN_WORK, DESCENDANTS, THEIR_WORK, FOUND };
 const int MOST_WATCHED = 10, FRAME = WATCH + 3 * MOST_WATCHED, FAILS = -1, SERVED = -2, UNDECIDED = -3;
 const u32 PATIENT_UNTIL = 3, PATIENCE = 150, PATIENT = 0xFFFFFFFFu, STATE_WORK = 8;
+const u32 FAILING = 1, NEW = 2, MARKS_A_WORD = 16;
+
+struct Stage {
+    int first, last, tallies, words;
+};
 
 struct Uses {
     const i64* first;
@@ -32,6 +37,7 @@ struct Walk {
     Cuts known;
     const double* children;
     int levels;
+    Stage stage;
     Scratch own;
     u32* overloads;
 
@@ -41,19 +47,11 @@ struct Walk {
         return {offset, depth, uses.distance ? uses.distance + (u64)commodity * graph.nodes : nullptr, patience};
     }
 
-    // Set the key of the next state to look at, and return its depth; -1 when the job is done.
-    DEVICE int next_state(u64 stream, i64 first, int count, int threads, int thread) const {
-        i64* cursor = own.cursor;
-        int depth = (int)cursor[LEVELS] - 1;
-        while (depth >= 0 && frame(depth)[CHILDREN] == 0) depth--;
-        if (depth >= 0) {
-            own.keys[depth + 1] = subkey(subkey(own.keys[depth], 1), --frame(depth)[CHILDREN]);
-        } else {
-            if (thread + cursor[TREES] * threads >= count) cursor[COMMODITY]++, cursor[TREES] = 0;
-            if (cursor[COMMODITY] >= graph.commodities || thread >= count) return cursor[LEVELS] = 0, -1;
-            own.keys[0] = subkey(stream, first + thread + cursor[TREES]++ * threads);
-        }
-        cursor[LEVELS] = depth + 2;
+    // Set the key of the state to look at after this one, and return its depth; -1 when the seed is done.
+    DEVICE int move_on(int depth) const {
+        while (depth >= stage.first && frame(depth)[CHILDREN] == 0) depth--;
+        if (depth < stage.first) return -1;
+        own.keys[depth + 1] = subkey(subkey(own.keys[depth], 1), --frame(depth)[CHILDREN]);
         return depth + 1;
     }
 
@@ -99,6 +97,7 @@ struct Walk {
                 i64* watched = frame(depth) + WATCH + 3 * count++;
                 watched[0] = component, watched[1] = capacity, watched[2] = UNTRIED;
             }
+            own.cursor[WORK] += 2;
         }
         frame(depth)[WATCHED] = count, frame(depth)[DEFICIT] = deficit;
     }
@@ -111,6 +110,7 @@ struct Walk {
         for (int member = 0; member < frame(owner)[WATCHED]; member++) {
             const i64* watched = frame(owner) + WATCH + 3 * member;
             const i64 gain = capacity_at(rungs, own, depth, (u32)watched[0], watched[1] + deficit) - watched[1];
+            own.cursor[WORK] += 1 + depth / 2;
             left -= smaller(left, gain);
             if (gain >= deficit && watched[2] == LETHAL) return SERVED;
             if (gain >= deficit && watched[2] == UNTRIED) verdict = member;
@@ -121,7 +121,7 @@ struct Walk {
     // Mend the state at `depth`, from the flow at `owner`. If they are the same, it is only a trial.
     DEVICE bool stuck_at(int owner, int depth) const {
         i64* cursor = own.cursor;
-        const bool resumes = restore(owner), leaf = depth == levels - 1;
+        const bool resumes = restore(owner), leaf = depth == stage.last;
         if (!resumes && owner == depth) return cursor[ANCHOR] = 0, true;
         u32 position = (u32)(resumes ? frame(owner)[POSITION] : uses.first[cursor[COMMODITY]]), stuck = 0;
         const u32 end = (u32)(resumes ? cursor[OVERLOADS] : uses.first[cursor[COMMODITY] + 1]);
@@ -129,7 +129,8 @@ struct Walk {
         for (; (position = resumes ? position : at_risk(position, end)) != end; position++) {
             const u32 edge = resumes ? overloads[position] : uses.edge[position];
             const Task mending = task((u32)cursor[COMMODITY], 0, depth, stuck >= PATIENT_UNTIL ? PATIENCE : PATIENT);
-            if (mend(graph, rungs, own, mending, edge, uses.twin)) continue;
+            if (uses.twin[edge]) spill(graph, rungs, own, mending, edge, uses.twin);
+            if (mend(graph, rungs, own, mending, edge)) continue;
             if (stuck++ == 0 && owner < depth) {
                 frame(depth)[CULPRIT] = graph.component[edge];
                 if (!leaf) watch_cut(depth);
@@ -145,9 +146,9 @@ struct Walk {
 
     // Look at the state in hand, and give it children if it fails.
     DEVICE bool fails(int depth) const {
-        const int owner = depth ? (int)frame(depth - 1)[OWNER] : -1;
-        own.cursor[WORK] += STATE_WORK + 2 * depth, frame(depth)[OWNER] = owner;
-        int verdict = depth ? by_watch(owner, depth) : UNDECIDED;
+        const int owner = depth > stage.first ? (int)frame(depth - 1)[OWNER] : -1;
+        own.cursor[WORK] += STATE_WORK, frame(depth)[OWNER] = owner;
+        int verdict = depth > stage.first ? by_watch(owner, depth) : UNDECIDED;
         while (verdict != FAILS && verdict != SERVED) {
             i64* tried = verdict == UNDECIDED ? nullptr : frame(owner) + WATCH + 3 * verdict;
             if (tried) own.cursor[FORCED] = tried[0] + 1, own.cursor[FORCED_CAPACITY] = tried[1] + frame(owner)[DEFICIT];
@@ -157,7 +158,8 @@ struct Walk {
             verdict = !stuck ? SERVED : tried ? UNDECIDED : FAILS;
         }
         const i64 whole = (i64)children[depth];
-        frame(depth)[CHILDREN] = verdict == FAILS ? whole + (uniform(own.keys[depth], 0) < children[depth] - whole) : 0;
+        const bool branches = verdict == FAILS && depth < stage.last;
+        frame(depth)[CHILDREN] = branches ? whole + (uniform(own.keys[depth], 0) < children[depth] - whole) : 0;
         return verdict == FAILS;
     }
 
@@ -188,16 +190,49 @@ struct Walk {
             const Task mending = task(commodity, graph.edges, depth, PATIENT);
             own.cursor[WORK] += end - use;
             for (u32 each = use; each < end; each++) add_flow(own, graph.edges + uses.edge[each], uses.flow[each]);
-            while (use < end && mend(graph, rungs, own, mending, uses.edge[use], uses.twin)) use = at_risk(use + 1, end);
+            while (use < end && mend(graph, rungs, own, mending, uses.edge[use])) use = at_risk(use + 1, end);
             if (!rewind_log(own, logged))
                 for (u32 place = graph.edges; place < flows(); place++) own.flow[place] = 0;
             if (use < end) return true;
         }
         return false;
     }
+
+    // Of the state in hand among the seed's marks.
+    DEVICE u32 position() const {
+        u32 position = 0;
+        for (int depth = stage.first; depth < stage.last; depth++) {
+            const i64 whole = (i64)children[depth];
+            position = position * (u32)(whole + (children[depth] > whole)) + (u32)frame(depth)[CHILDREN];
+        }
+        return position;
+    }
+
+    DEVICE void descend(const u64* keys, u32 commodity, u32* row) const {
+        i64* cursor = own.cursor;
+        for (int depth = 0; depth <= stage.first; depth++) own.keys[depth] = keys[depth];
+        for (int column = 0; column < stage.tallies + stage.words; column++) row[column] = 0;
+        cursor[COMMODITY] = commodity, cursor[ANCHOR] = cursor[EXPLAINER] = cursor[SEARCHES] = 0;
+        const bool leaves = stage.last == levels - 1;
+        for (int depth = stage.first; depth >= 0; depth = move_on(depth)) {
+            cursor[WORK] = 0;
+            const bool failing = fails(depth), arrived = failing && depth == stage.last, seed = depth == stage.first;
+            const u32 spent = (u32)cursor[WORK];
+            const bool asked = arrived && (stage.tallies || leaves);
+            const bool fresh = asked && !explained(depth) && !(leaves && counted_before(depth));
+            if (arrived) {
+                const u32 place = position();
+                row[stage.tallies + place / MARKS_A_WORD] |= (FAILING + NEW * fresh) << 2 * (place % MARKS_A_WORD);
+            }
+            if (!stage.tallies) continue;
+            row[seed ? FAILED : DESCENDANTS] += failing || !seed;
+            row[seed ? OWN_WORK : THEIR_WORK] += leaves ? (u32)cursor[WORK] : spent;
+            row[FOUND] += fresh;
+        }
+    }
 };
 
-// Does about `work` more of the job. counts[tree] gets its leaves that no known cut explains.
+// Fills in a row for each of `count` seeds. With none, it clears the scratch.
 extern "C" __global__ void __launch_bounds__(128, 1) walk(
     const u32* first, const u32* arc, const u32* neighbour, const u32* head, const u32* two_way, const u32* component,
     const u32* band_start, const u32* band_length, const u8* band_final, const i64* band_low, const i64* band_high,
@@ -206,13 +241,19 @@ extern "C" __global__ void __launch_bounds__(128, 1) walk(
     const double* risk, const u32* twin,
     const double* children,
     const i64* first_member, const i64* member, const i64* times, const i64* cut_demand, const i64* likeliest,
-    int nodes, int edges, int commodities, int bands, int levels, int cuts, int guided, int log_room, int most_uses,
+    int nodes, int edges, int commodities, int bands, int levels, int cuts, int guided, int log_room,
+    int threads, int most_uses, int first_depth, int last_depth, int tallies, int words,
+    int count, const u64* seed_keys, const u32* seed_commodity, u32* rows,
     i64* cursors, u64* keys, i64* flows, u32* marks, u32* vias, u32* queues, i64* heaps, u32* logged_places,
-    i64* logged_flows, u32* overloads,
-    u64 stream, i64 first_tree, int count, int threads, int start, i64 work, u32* counts, u8* busy) {
+    i64* logged_flows, u32* overloads) {
     const int thread = blockIdx.x * blockDim.x + threadIdx.x;
     if (thread >= threads) return;
     const u64 row = thread, entries = FRAMES + FRAME * levels, places = (u64)edges * smaller(2, commodities);
+    if (count == 0) {  // neighbouring threads clear neighbouring words
+        for (u64 place = row; place < threads * entries; place += threads) cursors[place] = 0;
+        for (u64 place = row; place < threads * places; place += threads) flows[place] = 0;
+        for (u64 place = row; place < (u64)threads * nodes; place += threads) marks[place] = 0;
+    }
     const Walk walk = {
         {first, arc, neighbour, head, two_way, component, nullptr, nullptr, nullptr, (u32)nodes, (u32)edges, 0,
          (u32)commodities},
@@ -221,23 +262,11 @@ extern "C" __global__ void __launch_bounds__(128, 1) walk(
         {first_member, member, times, cut_demand, likeliest, cuts},
         children,
         levels,
+        {first_depth, last_depth, tallies, words},
         {cursors + row * entries, keys + row * levels, flows + row * places, marks + row * nodes, vias + row * nodes,
          queues + row * nodes, heaps + row * nodes, logged_places + row * log_room, logged_flows + row * log_room,
          (u32)log_room},
         overloads + row * most_uses};
-    i64* cursor = walk.own.cursor;
-    if (start == NEW_SCRATCH) {
-        for (u32 entry = 0; entry < entries; entry++) cursor[entry] = 0;
-        for (u32 place = 0; place < places; place++) walk.own.flow[place] = 0;
-        for (int node = 0; node < nodes; node++) walk.own.mark[node] = 0;
-    }
-    if (start != RESUME) {
-        cursor[COMMODITY] = cursor[TREES] = cursor[LEVELS] = 0;
-        for (int tree = thread; tree < count; tree += threads) counts[tree] = 0;
-    }
-    int depth = 0;
-    for (cursor[WORK] = 0; cursor[WORK] < work && (depth = walk.next_state(stream, first_tree, count, threads, thread)) >= 0;)
-        if (walk.fails(depth) && depth == levels - 1 && !walk.explained(depth) && !walk.counted_before(depth))
-            counts[thread + (cursor[TREES] - 1) * threads]++;
-    busy[thread] = depth >= 0;
+    for (u64 seed = row; seed < (u64)count; seed += threads)
+        walk.descend(seed_keys + seed * (first_depth + 1), seed_commodity[seed], rows + seed * (tallies + words));
 }

@@ -1,22 +1,31 @@
-"""Compile both kernel sets with no device, and print the compiler's figures for registers and spills."""
+"""With no device: the compilers' figures for registers and spills, and counts from the stand-in device."""
 
 import argparse
+import json
+import os
 import re
+import subprocess
+import sys
 from importlib import import_module
+from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 from unittest import mock
 
 import numpy as np
+from bench.common import ROOT, STAND_IN, header, row
+from bench.releases import first_release, large_cases
 
 from gpusplit.devices.cupy import OPTIONS, SEARCHES, WORD_TYPES, kernel_source, trees_source
-from gpusplit.devices.selection import tiny_forest, tiny_problem
+from gpusplit.devices.self_check import tiny_forest, tiny_problem
 from gpusplit.flows.detours import Scratch
 from gpusplit.simulator.clocks import Clock
 from gpusplit.simulator.tables import make_tables
-from gpusplit.topdown.trees import Job, walk_shapes
+from gpusplit.topdown.trees import Stage, walk_shapes
 
 ARCHITECTURES = (75, 80, 86, 89, 90, 100, 120)
+# By case: the effort of 0.1.0's splitting, and the trees in a replication now. Both take one replication.
+EFFORTS = {"grid71": (32, 64), "case2000-adequacy": (32, 256)}
 
 
 class Usage(NamedTuple):
@@ -42,62 +51,118 @@ def compile_cuda_cpp(source: str, architecture: int) -> Usage:
     return _usage(nvrtc.getProgramLog(program))
 
 
-def compile_numba_ptx(word: str, architecture: int) -> str:
+def compile_numba_splitting(word: str, architecture: int) -> bytes:
     """For the argument types that the back end launches with."""
     problem = tiny_problem(shared=False)
     tables = make_tables(problem, Clock(problem, "gradual"), np.ones(1), "augmenting", True, True)
-    vectors = [np.empty(2, kind) for kind in (np.uint64, np.int32)]
-    matrices: list[Any] = [np.empty((2, 2), kind) for kind in (word, word, *(kind for _, kind in tables.scratch))]
-    arguments = (*tables.constants, 0, 0, 0, *vectors, *matrices, np.empty(2))
-    return _compile_numba("advance", arguments, architecture)
+    vectors: list[Any] = [np.empty(2, kind) for kind in (np.uint64, np.int32)]
+    states = [np.empty((2, 2), word)] * 2
+    scratch: list[Any] = [np.empty((2, 2), kind) for _, kind in tables.scratch]
+    return _compile_numba(
+        "advance", (tables.constants, 0, 0, 0, 0, *vectors, *states, np.empty(2), *scratch), architecture
+    )
 
 
-def compile_numba_trees_ptx(architecture: int) -> str:
+def compile_numba_trees(architecture: int) -> bytes:
     forest = tiny_forest()[0]
-    rows: list[Any] = [np.empty((2, 2), kind) for _, kind in walk_shapes(forest, 1)]
-    task = (Job(np.uint64(0), 0, 0, 0), 0, 0, np.empty(2, np.uint32), np.empty(2, np.uint8))
-    return _compile_numba("walk", (forest, Scratch(*rows[:-1]), rows[-1], *task), architecture)
+    rows: list[Any] = [np.empty((2, 2), kind) for _, kind in walk_shapes(forest)]
+    seeds = (np.empty((2, 2), np.uint64), np.empty(2, np.uint32), np.empty((2, 2), np.uint32))
+    return _compile_numba(
+        "walk", (forest, 0, Stage(0, 0, 0, 0), 0, *seeds, Scratch(*rows[:-1]), rows[-1]), architecture
+    )
 
 
-def _compile_numba(name: str, arguments: tuple[Any, ...], architecture: int) -> str:
+def _compile_numba(name: str, arguments: tuple[Any, ...], architecture: int) -> bytes:
+    """To the intermediate code that `cuda.jit` hands to the linker's optimiser."""
     numba, cuda = import_module("numba"), import_module("numba.cuda")
     capability = divmod(architecture, 10)
     device = SimpleNamespace(compute_capability=capability)
     with mock.patch("numba.cuda.dispatcher.get_current_device", return_value=device):
         kernel = getattr(import_module("gpusplit.devices.numba_cuda"), name)
-        return cuda.compile_ptx(kernel, tuple(map(numba.typeof, arguments)), cc=capability)[0]
+        types = tuple(map(numba.typeof, arguments))
+        return cuda.compile(kernel, types, device=False, abi="numba", cc=capability, output="ltoir")[0]
 
 
-def assemble_ptx(ptx: str, architecture: int) -> Usage:
+def _linked(code: bytes, *options: str) -> tuple[Any, Any]:
     linker = import_module("cuda.bindings.nvjitlink")
-    handle = linker.create(3, [f"-arch=sm_{architecture}", "-Xptxas=-v", "-verbose"])
-    linker.add_data(handle, linker.InputType.PTX, ptx.encode(), len(ptx.encode()), "advance.ptx")
+    handle = linker.create(len(options), list(options))
+    linker.add_data(handle, linker.InputType.LTOIR if "-lto" in options else linker.InputType.PTX, code, len(code), "k")
     linker.complete(handle)
+    return linker, handle
+
+
+def linked_ptx(code: bytes, architecture: int) -> str:
+    """After link-time optimisation."""
+    linker, handle = _linked(code, "-lto", f"-arch=sm_{architecture}", "-ptx")
+    ptx = bytearray(linker.get_linked_ptx_size(handle))
+    linker.get_linked_ptx(handle, ptx)
+    return ptx.decode().rstrip("\0")
+
+
+def linked_usage(code: bytes | str, architecture: int) -> Usage:
+    """Of intermediate code, as `cuda.jit` links it; or of PTX, which is quicker."""
+    options = (f"-arch=sm_{architecture}", "-Xptxas=-v", "-verbose")
+    linker, handle = _linked(code.encode(), *options) if isinstance(code, str) else _linked(code, "-lto", *options)
     log = bytearray(linker.get_info_log_size(handle))
     linker.get_info_log(handle, log)
     return _usage(log.decode())
 
 
-def _row(name: str, usages: list[Usage]) -> str:
-    registers = [usage.registers for usage in usages]
-    return f"| {name} | {min(registers)} to {max(registers)} | {max(usage.spilled_bytes for usage in usages)} |"
+def registers() -> None:
+    def show(name: str, usages: list[Usage]) -> None:
+        used = [usage.registers for usage in usages]
+        row(name, f"{min(used)} to {max(used)}", max(usage.spilled_bytes for usage in usages))
+
+    header("Kernel", "Registers", "Bytes spilled")
+    for search in SEARCHES:
+        usages = [compile_cuda_cpp(kernel_source(word, search), each) for word in WORD_TYPES for each in ARCHITECTURES]
+        show("CUDA C++, splitting, " + search.removeprefix("SEARCH_").lower().replace("_", "-"), usages)
+    show("CUDA C++, trees", [compile_cuda_cpp(trees_source(), each) for each in ARCHITECTURES])
+    oldest = ARCHITECTURES[0]
+    for name, code in (
+        ("splitting, int16", compile_numba_splitting("int16", oldest)),
+        ("trees", compile_numba_trees(oldest)),
+    ):
+        show(f"numba-cuda, {name}", [linked_usage(code, each) for each in ARCHITECTURES])
+
+
+def _counted(code: Path, keywords: dict[str, Any]) -> dict[str, Any]:
+    command = [sys.executable, "-P", str(ROOT / "scripts" / "bench" / "counted.py"), json.dumps(keywords, default=str)]
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, (code, STAND_IN)))}
+    return json.loads(subprocess.run(command, env=environment, stdout=subprocess.PIPE, check=True).stdout)
+
+
+def counts() -> None:
+    """A step is one trajectory through one level, or one state of a tree. Self-checks are counted too."""
+    if not STAND_IN.is_dir():
+        print(f"\nNo counts: there is no stand-in device in {STAND_IN}")
+        return
+    header(
+        "Case", "Run", "Steps", "Launches", "With 1,024 threads", "Lanes of 32", "Bytes requested a step",
+        "Bytes back a step",
+    )  # fmt: skip
+    for name, (old, new) in EFFORTS.items():
+        case, fixed = large_cases()[name]["keywords"], {"backend": "cupy", "replications": 1}
+        for label, code, keywords in (
+            (f"0.1.0, `splitting`, effort {old}", first_release(), fixed | {"effort": old, "levels": 4}),
+            (f"`known-cuts`, effort {new}", ROOT, fixed | {"method": "known-cuts", "effort": new}),
+            ("`auto`", ROOT, {}),
+            ("`auto`, eager", ROOT, {"eager": True}),
+        ):
+            seen = _counted(code, case | keywords)
+            steps, full = seen["steps"], seen["launches"] - seen["launches_under_1024_threads"]
+            each = (seen["bytes_requested"] / steps, seen["bytes_down"] / steps)
+            row(name, label, f"{steps:,}", seen["launches"], full, seen["lanes_of_32"], *each)
 
 
 def main() -> None:
-    argparse.ArgumentParser(description=__doc__).parse_args()
-    print("| Kernel | Registers | Bytes spilled |\n|---|---|---|")
-    for search in SEARCHES:
-        usages = [compile_cuda_cpp(kernel_source(word, search), each) for word in WORD_TYPES for each in ARCHITECTURES]
-        print(
-            _row("CUDA C++, splitting, " + search.removeprefix("SEARCH_").lower().replace("_", "-"), usages), flush=True
-        )
-    print(_row("CUDA C++, trees", [compile_cuda_cpp(trees_source(), each) for each in ARCHITECTURES]), flush=True)
-    oldest = ARCHITECTURES[0]
-    for name, ptx in (
-        ("splitting, int16", compile_numba_ptx("int16", oldest)),
-        ("trees", compile_numba_trees_ptx(oldest)),
-    ):
-        print(_row(f"numba-cuda, {name}", [assemble_ptx(ptx, each) for each in ARCHITECTURES]))
+    sections = {"registers": registers, "counts": counts}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("section", nargs="?", choices=sections, help="by default both")
+    chosen = parser.parse_args().section
+    for name, section in sections.items():
+        if chosen in (None, name):
+            section()
 
 
 if __name__ == "__main__":

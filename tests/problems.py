@@ -6,6 +6,7 @@ from gpusplit import Law
 from gpusplit.cuts.lists import chosen_cuts
 from gpusplit.cuts.pool import Pool
 from gpusplit.cuts.search import Searches
+from gpusplit.flows.states import first_unserved, make_checker
 from gpusplit.flows.transport import make_transport
 from gpusplit.io.examples import grid_links
 from gpusplit.model.settings import Settings
@@ -13,14 +14,19 @@ from gpusplit.posing import pose, split_options
 from gpusplit.problem.build import build_problem
 from gpusplit.sampling.run import Run
 from gpusplit.simulator.planning import Plan, Splitter
+from gpusplit.topdown.seeds import NOTHING, Job, in_stages
 from gpusplit.topdown.tables import NOTHING_HELD, Tempering
-from gpusplit.topdown.trees import Job
+from gpusplit.topdown.trees import FAILING
 from tests.oracle import network_of, random_network
 
 
 def problem_of(network, source=None, sink=None, demand=None, **options):
     request, _ = split_options({"source": source, "sink": sink, "demand": demand, **options})
     return build_problem(pose(network, request))
+
+
+def carries(problem, capacities):
+    return first_unserved(make_checker(problem), capacities) < 0
 
 
 def grid(side, law, directed=False):
@@ -79,16 +85,30 @@ def searched(problem, work=1e6):
     return pool
 
 
-def forest_of(problem, common=NOTHING_HELD):
+def forest_of(problem, common=NOTHING_HELD, children=(2.5, 2.0, 3.3)):
     """Four levels, and a few known cuts: neither the likeliest nor all."""
     transport, pool = make_transport(problem), searched(problem, 0)
     tempering = Tempering(transport, transport.base_flows(lambda: None), common)
     known = chosen_cuts(pool.cuts, np.arange(len(pool))[1::3][:3])
-    return tempering.forest(0.25, np.array([2.5, 2.0, 3.3]), known), transport
+    return tempering.forest(0.25, np.array(children), known), transport
 
 
 def leaves(backend, problem, trees, common=NOTHING_HELD):
     """Each tree's unexplained leaves, in two jobs that share a walker."""
     walker = backend.walker(*forest_of(problem, common))
-    jobs = [Job(np.uint64(11), 3, trees, 1), Job(np.uint64(11), 2**33, trees // 2, 1)]
+    jobs = [Job(np.uint64(11), 3, trees), Job(np.uint64(11), 2**33, trees // 2)]
     return [walker.walk(job, job.trees, lambda: None).tolist() for job in jobs]
+
+
+def pilot_rows(backend, problem, trees, common=NOTHING_HELD):
+    """All that a pilot is told, its counted work too, in two stages."""
+    forest, transport = forest_of(problem, common, (6.5, 2.0, 5.2, 2.2))
+    walker, rows = backend.walker(forest, transport), []
+
+    def follow(step):
+        rows.append(step.rows.tolist())
+        seed, position = step.marked(FAILING)
+        return NOTHING if step.stage.first else (seed[:trees], position[:trees], np.ones(trees))
+
+    in_stages(forest, Job(np.uint64(7), 0, trees), lambda *which: walker.examine(*which, lambda: None), follow, True)
+    return rows

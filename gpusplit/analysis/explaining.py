@@ -17,7 +17,7 @@ from gpusplit.analysis.failed_states import flows, saviours
 from gpusplit.analysis.figures import Figures
 from gpusplit.api import solve_with
 from gpusplit.flows.states import Checker, make_checker, minimum_cut
-from gpusplit.methods.splitting import make_splitter, with_plan
+from gpusplit.methods.splitting import make_splitter, sample, with_plan
 from gpusplit.model.errors import InputError, UnsupportedError
 from gpusplit.model.question import Question
 from gpusplit.model.result import Result
@@ -27,8 +27,8 @@ from gpusplit.problem.build import build_problem
 from gpusplit.problem.problem import Problem
 from gpusplit.problem.scaling import exact, exact_sum
 from gpusplit.sampling.run import Progress, Run
-from gpusplit.sampling.stopping import sample_until
 from gpusplit.sampling.summary import Sampling
+from gpusplit.simulator.levels import MIB, Simulator
 
 BASE_EFFORT = 256
 # Looking at a state costs several max-flows, and a replication's survivors are much alike.
@@ -88,16 +88,20 @@ class _Sampler:
     def sample(self, problem: Problem, run: Run) -> Result:
         splitter = make_splitter(problem, run, finish=False)
         plan = splitter.plan(base=BASE_EFFORT)
-        simulator = splitter.simulator(plan, "explain")
 
-        def draw(first: int, count: int) -> np.ndarray:
-            replication, weights, states = simulator.failures(first, count)
+        def thinning(replication: int, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            return _thinned(weights, np.random.default_rng([run.seed, replication]))
+
+        def draw(simulator: Simulator, first: int, count: int) -> np.ndarray:
+            replication, weights, states, totals = simulator.failures(first, count, thinning)
             for each in range(count):
-                mine, rng = replication == each, np.random.default_rng([run.seed, first + each])
-                self._sums[first + each] = self._look(problem, run, *_thinned(weights[mine], states[mine], rng))
-            return np.bincount(replication, weights, count)
+                mine = replication == each
+                self._sums[first + each] = self._look(problem, run, weights[mine], states[mine])
+            return totals
 
-        result = sample_until(draw, run, Sampling(plan.efforts[0]), simulator.pace_of_failures)
+        # Unpacking a state takes 32 bytes a component.
+        fitting = max(1, run.settings.memory * MIB // (32 * problem.components * STATES_PER_REPLICATION))
+        result = sample(splitter.simulator(plan, "explain"), run, Sampling(plan.efforts[0]), draw, fitting)
         self._count, self._effort = result.details["replications"], min(plan.efforts[0], STATES_PER_REPLICATION)
         return with_plan(result, splitter, plan)
 
@@ -172,10 +176,10 @@ class _Sampler:
         return Explanation(result, cuts, links, figures.mean("shortfall", float(max(self._demands))), given, ranges)
 
 
-def _thinned(weights: np.ndarray, states: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """A systematic subsample, with the same total weight."""
+def _thinned(weights: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """A systematic subsample, and its weights, which have the same total."""
     if len(weights) <= STATES_PER_REPLICATION:
-        return weights, states
+        return np.arange(len(weights)), weights
     cumulative, stride = np.cumsum(weights), weights.sum() / STATES_PER_REPLICATION
     chosen = np.searchsorted(cumulative, (np.arange(STATES_PER_REPLICATION) + rng.random()) * stride)
-    return np.full(STATES_PER_REPLICATION, stride), states[np.minimum(chosen, len(weights) - 1)]
+    return np.minimum(chosen, len(weights) - 1), np.full(STATES_PER_REPLICATION, stride)

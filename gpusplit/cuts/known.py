@@ -14,7 +14,7 @@ from gpusplit.sampling.summary import SMALLEST_CERTAIN, certified
 
 FIRST_SEARCH_RUNS, FIRST_SEARCH_WORK = 8, 1_500_000
 # The cut tree's brief work, and more for each edge of the base flow. It gets more while the bounds are NEAR.
-TREE_WORK, TREE_WORK_A_USE, MOST_TREE_USES, NEAR = 200_000, 1000, 100_000, 30
+TREE_WORK, TREE_WORK_A_USE, MOST_TREE_USES, NEAR = 200_000, 1000, 100_000, 100
 # A cut below this share of the tolerated error stays out of the pool.
 FLOOR_SHARE = 1e-5
 # Rough estimates may say that nothing works; the run itself will find out.
@@ -26,9 +26,7 @@ class Known:
 
     def __init__(self, problem: Problem, run: Run) -> None:
         self._run, transport = run, make_transport(problem)
-        base = transport.base_flows(run.check)
-        assert base is not None, "a method's problem can work"
-        self.base = base
+        self.base = base = transport.base_flows(run.check)
         self.failing, self.working, self.critical, self.rest = factor_out(transport, base, run.check)
         run.pilot_estimate = self.failing
         if self.critical:
@@ -49,7 +47,7 @@ class Known:
     def search(self) -> Result | None:
         """Briefly. Returns the answer if the single outages are all of it."""
         self.searches.advance(0, min(FIRST_SEARCH_WORK, FIRST_SEARCH_RUNS * self.searches.run_work))
-        if len(self.pool) or not self.rest.base_flows(self._run.check, self.rest.problem.lowest):
+        if len(self.pool) or not self.rest.carries(self.rest.problem.lowest, self._run.check):
             return None
         return replace(self._between(0.0, 0.0), method="known-cuts")
 

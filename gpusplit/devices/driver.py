@@ -1,34 +1,63 @@
-"""What the two CUDA back ends share: the layout of their buffers, and a look for a device."""
+"""Asking the CUDA driver itself, which is quick where importing a CUDA package takes seconds."""
 
 import ctypes
+import functools
 import sys
+import textwrap
+from typing import NamedTuple
 
-import numpy as np
-
-from gpusplit.simulator.tables import Tables
-
-BLOCK = 128
-
-
-def blocks_for(threads: int) -> int:
-    return (threads + BLOCK - 1) // BLOCK
+CAPABILITY_MAJOR, CAPABILITY_MINOR = 75, 76  # of CUdevice_attribute
+OLDEST_FOR_CUDA_13 = 75
 
 
-def padded(slots: int) -> int:
-    """Buffers are [rows, padded slots], so that neighbouring threads use neighbouring words of an aligned row."""
-    return (slots + 31) // 32 * 32
+class Card(NamedTuple):
+    name: str
+    architecture: int
+    """89 for sm_89."""
+    driver: int
+    """13000 for one that supports CUDA 13.0."""
+
+    @property
+    def extra(self) -> str:
+        return "cuda13" if self.architecture >= OLDEST_FOR_CUDA_13 and self.driver >= 13000 else "cuda12"
 
 
-def device_slot_bytes(tables: Tables) -> int:
-    scratch = sum(rows * np.dtype(kind).itemsize for rows, kind in tables.scratch)
-    return 2 * tables.root.nbytes + scratch + 20  # and a key, a parent and a weight
+@functools.cache
+def library() -> ctypes.CDLL | None:
+    """Loading it does not start CUDA."""
+    try:
+        return ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
+    except OSError:
+        return None
+
+
+def _driver() -> ctypes.CDLL | None:
+    driver = library()
+    return driver if driver and driver.cuInit(0) == 0 else None
 
 
 def count_devices() -> int:
-    """Asks the driver itself, which is quick where importing a CUDA package takes seconds."""
-    try:
-        driver = ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
-    except OSError:
-        return 0
-    count = ctypes.c_int(0)
-    return count.value if driver.cuInit(0) == 0 and driver.cuDeviceGetCount(ctypes.byref(count)) == 0 else 0
+    driver, count = _driver(), ctypes.c_int(0)
+    return count.value if driver and driver.cuDeviceGetCount(ctypes.byref(count)) == 0 else 0
+
+
+def first_card() -> Card | None:
+    """The one that this process uses."""
+    driver, name = _driver(), ctypes.create_string_buffer(256)
+    device, major, minor, version = (ctypes.c_int(0) for _ in range(4))
+    if not driver or not count_devices() or driver.cuDeviceGet(ctypes.byref(device), 0):
+        return None
+    driver.cuDeviceGetName(name, len(name), device)
+    driver.cuDeviceGetAttribute(ctypes.byref(major), CAPABILITY_MAJOR, device)
+    driver.cuDeviceGetAttribute(ctypes.byref(minor), CAPABILITY_MINOR, device)
+    driver.cuDriverGetVersion(ctypes.byref(version))
+    return Card(name.value.decode(errors="replace"), 10 * major.value + minor.value, version.value)
+
+
+def is_out_of_memory(error: BaseException) -> bool:
+    """Each package, and each of their layers, has its own exception for it."""
+    return isinstance(error, MemoryError) or any(word in str(error) for word in ("OUT_OF_MEMORY", "MemoryAllocation"))
+
+
+def one_line(error: BaseException) -> str:
+    return f"{type(error).__name__}: {textwrap.shorten(str(error), 200, placeholder=' ...')}"

@@ -1,150 +1,122 @@
-"""The `numba-cuda` back end: the CPU's own device functions, one thread a trajectory."""
+"""The `numba-cuda` back end: the CPU's own device functions."""
 
 import warnings
-from collections.abc import Callable
 from importlib import import_module
 from typing import Any
 
 import numpy as np
 
-from gpusplit.compiling.jit import off_the_clock
+from gpusplit.compiling.jit import signed
 from gpusplit.compiling.random import subkey
-from gpusplit.devices.driver import BLOCK, blocks_for, device_slot_bytes, padded
-from gpusplit.devices.trees import DeviceWalker
-from gpusplit.flows.detours import Scratch
-from gpusplit.flows.transport import Transport
+from gpusplit.devices import protocol
+from gpusplit.devices.protocol import Launch
+from gpusplit.flows.detours import UNLIMITED, Scratch
 from gpusplit.problem.problem import Graph
-from gpusplit.simulator.clocks import Ladder
+from gpusplit.simulator.device.repair import capacity_of
 from gpusplit.simulator.device.step import advance_trajectory
-from gpusplit.simulator.tables import Rules, Tables
+from gpusplit.simulator.tables import Constants, Tables
 from gpusplit.topdown.tables import Forest
-from gpusplit.topdown.trees import Job, walk_on_device
+from gpusplit.topdown.trees import Stage, descend, plant
 
 cuda: Any = import_module("numba.cuda")  # its decorators and intrinsics have no usable types
 
 
 def advance(
-    graph: Graph,
-    ladder: Ladder,
-    demands: np.ndarray,
-    rules: Rules,
-    masks: np.ndarray,
-    steps: np.ndarray,
-    ahead: np.ndarray,
-    remainders: np.ndarray,
-    step: int,
-    effort: int,
-    count: int,
-    keys: np.ndarray,
-    parents: np.ndarray,
-    old: np.ndarray,
-    new: np.ndarray,
-    work: np.ndarray,
-    wide: np.ndarray,
-    draws: np.ndarray,
-    weights: np.ndarray,
-) -> None:
-    slot = cuda.grid(1)
-    if slot >= count:
+    constants: Constants, step: int, effort: int, begin: int, end: int, keys: np.ndarray, parents: np.ndarray,
+    old: np.ndarray, new: np.ndarray, weights: np.ndarray, work: np.ndarray, wide: np.ndarray, draws: np.ndarray,
+) -> None:  # fmt: skip
+    slot = begin + cuda.grid(1)
+    if slot >= end:
         return
     weights[slot] = 0.0
     if parents[slot] >= 0:
-        key = subkey(keys[slot // effort], slot % effort)
-        weights[slot] = advance_trajectory(
-            graph, ladder, demands, rules, masks, steps, ahead, remainders, step, key,
-            old[:, parents[slot]], new[:, slot], work[:, slot], wide[:, slot], draws[:, slot],
-        )  # fmt: skip
+        key, own = subkey(keys[slot // effort], slot % effort), (work[:, slot], wide[:, slot], draws[:, slot])
+        weights[slot] = advance_trajectory(constants, step, key, old[:, parents[slot]], new[:, slot], own)
+
+
+def gather(graph: Graph, slots: np.ndarray, states: np.ndarray, capacities: np.ndarray) -> None:
+    chosen, component = divmod(cuda.grid(1), capacities.shape[1])
+    if chosen < len(slots):
+        capacities[chosen, component] = capacity_of(graph, states[:, slots[chosen]], graph.first_edge[component])
 
 
 def walk(
-    forest: Forest, rows: Scratch, overloads: np.ndarray, job: Job, start: int, work: int, counts: np.ndarray,
-    busy: np.ndarray,
+    forest: Forest, threads: int, stage: Stage, count: int, keys: np.ndarray, commodities: np.ndarray, rows: np.ndarray,
+    all_own: Scratch, overloads: np.ndarray,
 ) -> None:  # fmt: skip
     thread = cuda.grid(1)
-    if thread < job.threads:
-        own = Scratch(
-            rows.cursor[thread], rows.keys[thread], rows.flow[thread], rows.mark[thread], rows.via[thread],
-            rows.queue[thread], rows.heap[thread], rows.logged_place[thread], rows.logged_flow[thread],
-        )  # fmt: skip
-        busy[thread] = walk_on_device(forest, own, overloads[thread], job, thread, start, work, counts)
+    if thread >= threads:
+        return
+    if count == 0:  # neighbouring threads clear neighbouring words
+        for place in range(thread, all_own.cursor.size, threads):
+            all_own.cursor[divmod(place, all_own.cursor.shape[1])] = 0
+        for place in range(thread, all_own.flow.size, threads):
+            all_own.flow[divmod(place, all_own.flow.shape[1])] = 0
+        for place in range(thread, all_own.mark.size, threads):
+            all_own.mark[divmod(place, all_own.mark.shape[1])] = 0
+    own = Scratch(
+        all_own.cursor[thread], all_own.keys[thread], all_own.flow[thread], all_own.mark[thread], all_own.via[thread],
+        all_own.queue[thread], all_own.heap[thread], all_own.logged_place[thread], all_own.logged_flow[thread],
+    )  # fmt: skip
+    for seed in range(thread, count, threads):
+        plant(own, keys[seed], signed(commodities[seed]), rows[seed])
+        descend(forest, own, overloads[thread], stage, rows[seed], UNLIMITED)
 
 
-def _launch(kernel: Any, threads: int, *arguments: Any) -> None:
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "(?s).*Grid size")  # pilots and root steps are small on purpose
-        kernel[max(1, blocks_for(threads)), BLOCK](*arguments)
+class NumbaCudaDevice:
+    """numba compiles a kernel at its first launch, under a lock that stops the working clock."""
 
-
-def _uploaded(value: Any) -> Any:
-    if isinstance(value, np.ndarray):
-        return cuda.to_device(np.ascontiguousarray(value))
-    return type(value)(*map(_uploaded, value)) if isinstance(value, tuple) else value
-
-
-class NumbaCudaPopulation:
-    def __init__(self, kernel: Any, tables: Tables, slots: int) -> None:
-        self._kernel, stride = kernel, padded(slots)
-        self._constants = [_uploaded(table) for table in tables.constants]
-        self._root = cuda.to_device(tables.root.reshape(-1, 1))
-        self._last, self._spare = (cuda.device_array((len(tables.root), stride), tables.root.dtype) for _ in range(2))
-        self._scratch = [cuda.device_array((rows, stride), kind) for rows, kind in tables.scratch]
-        kinds = (np.uint64, np.int32, np.float64)
-        self._keys, self._parents, self._weights = (cuda.device_array(slots, kind) for kind in kinds)
-        self._host_weights = np.empty(slots)
-        with off_the_clock:
-            self._launch(0, 1, 0)  # does nothing but compile
-
-    def _launch(self, step: int, effort: int, count: int) -> None:
-        old = self._last if step else self._root
-        buffers = (self._keys, self._parents, old, self._spare, *self._scratch, self._weights)
-        _launch(self._kernel, count, *self._constants, step, effort, count, *buffers)
-
-    def advance(
-        self, step: int, keys: np.ndarray, effort: int, parents: np.ndarray, check: Callable[[], None]
-    ) -> np.ndarray:
-        check()
-        count = len(parents)
-        self._keys[: len(keys)].copy_to_device(keys)
-        self._parents[:count].copy_to_device(parents)
-        self._launch(step, effort, count)
-        self._last, self._spare = self._spare, self._last
-        self._weights[:count].copy_to_host(self._host_weights[:count])
-        return self._host_weights[:count]
-
-    def states(self, slots: int) -> np.ndarray:
-        return self._last.copy_to_host()[:, :slots].T
-
-
-class NumbaCudaTrees:
-    def __init__(self, kernel: Any, forest: Forest) -> None:
-        self._kernel, self._forest = kernel, _uploaded(forest)
-
-    def empty(self, shape: tuple[int, ...], kind: type) -> Any:
-        return cuda.device_array(shape, kind)
-
-    def launch(self, scratch: list[Any], job: Job, start: int, work: int, counts: Any, busy: Any) -> None:
-        rows = Scratch(*scratch[:-1])
-        _launch(self._kernel, job.threads, self._forest, rows, scratch[-1], job, start, work, counts, busy)
-
-    def download(self, array: Any) -> np.ndarray:
-        return array.copy_to_host()
-
-
-class NumbaCudaBackend:
     name = "numba-cuda"
-    on_device = True
 
     def __init__(self) -> None:
-        self._kernel, self._trees_kernel = cuda.jit(advance), cuda.jit(walk)
+        self._advance, self._gather, self._walk = map(cuda.jit, (advance, gather, walk))
 
-    def populate(self, tables: Tables, slots: int) -> NumbaCudaPopulation:
-        return NumbaCudaPopulation(self._kernel, tables, slots)
+    def empty(self, shape: tuple[int, ...], kind: Any) -> Any:
+        return cuda.device_array(shape, kind)
 
-    def walker(self, forest: Forest, transport: Transport) -> DeviceWalker:
-        return DeviceWalker(NumbaCudaTrees(self._trees_kernel, forest), forest, self.free_bytes())
+    def upload(self, array: Any) -> Any:
+        if isinstance(array, np.ndarray):
+            return cuda.to_device(np.ascontiguousarray(array))
+        return type(array)(*map(self.upload, array)) if isinstance(array, tuple) else array
 
-    def slot_bytes(self, tables: Tables) -> int:
-        return device_slot_bytes(tables)
+    def write(self, target: Any, array: np.ndarray) -> None:
+        target.copy_to_device(array)
 
-    def free_bytes(self) -> int:
-        return int(min(cuda.current_context().get_memory_info().free, 2**50))  # the simulator's is infinite
+    def read(self, array: Any) -> np.ndarray:
+        return array.copy_to_host()
+
+    def memory(self) -> tuple[int, int]:
+        free, total = cuda.current_context().get_memory_info()
+        return int(min(free, 2**50)), int(min(total, 2**50))  # the simulator's are infinite
+
+    def release(self) -> None:
+        # The simulator, and other memory managers, keep nothing back.
+        if pending := getattr(getattr(cuda.current_context(), "memory_manager", None), "deallocations", None):
+            pending.clear()
+
+    def _bound(self, kernel: Any, constants: Any) -> Launch:
+        uploaded = self.upload(constants)
+
+        def launch(threads: int, *arguments: Any) -> None:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "(?s).*Grid size")  # a named back end gets small launches too
+                kernel[protocol.blocks_for(threads), protocol.BLOCK](uploaded, *arguments)
+
+        return launch
+
+    def step_scratch(self, tables: Tables) -> list[tuple[int, type]]:
+        return tables.scratch
+
+    def stepper(self, tables: Tables) -> Launch:
+        return self._bound(self._advance, tables.constants)
+
+    def gatherer(self, tables: Tables) -> Launch:
+        return self._bound(self._gather, tables.graph)
+
+    def walker(self, forest: Forest) -> Launch:
+        launch = self._bound(self._walk, forest)
+
+        def walk(threads: int, *arguments: Any) -> None:
+            launch(threads, threads, *arguments[:5], Scratch(*arguments[5:-1]), arguments[-1])
+
+        return walk

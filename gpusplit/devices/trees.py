@@ -1,65 +1,56 @@
-"""Walking trees on a CUDA device: the host's side, which both CUDA back ends share."""
+"""Stages of trees on a device: the host's side, which both CUDA back ends share."""
 
-import time
+from collections import defaultdict
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
-from gpusplit.model.errors import BackendError
+from gpusplit.devices.protocol import LEAST_THREADS, Device
+from gpusplit.devices.sizing import Sizer
+from gpusplit.topdown.seeds import Seeds
 from gpusplit.topdown.tables import Forest
-from gpusplit.topdown.trees import NEW_JOB, NEW_SCRATCH, RESUME, Job, walk_shapes
+from gpusplit.topdown.trees import Stage, walk_shapes
 
 MOST_THREADS = 2**15
-BATCH_TREES = 2**20
-MEMORY_SHARE = 0.4
-# A launch should end well within the two seconds after which a desktop's watchdog would end it.
-LAUNCH_SECONDS = 0.1
-FIRST_WORK, MOST_WORK = 2000, 2**30
+FIRST_LAUNCH = 4 * LEAST_THREADS
+# What a thread's seeds and rows take, beside its scratch.
+SEED_BYTES = 256
 
 
-class TreeKernel(Protocol):
-    """A forest on the device, and the kernel that walks it."""
+class DeviceStages:
+    """Only the seeds' rows come back. fitting(threads, bytes each) says how many of them there is memory for."""
 
-    def empty(self, shape: tuple[int, ...], kind: type) -> Any: ...
-
-    def launch(self, scratch: list[Any], job: Job, start: int, work: int, counts: Any, busy: Any) -> None: ...
-
-    def download(self, array: Any) -> np.ndarray: ...
-
-
-def log_room(forest: Forest) -> int:
-    """Smaller than the CPU's, since there are many threads. One that runs over starts again from the base flow."""
-    return 16 * int(np.diff(forest.uses.first).max()) + 2048
-
-
-class DeviceWalker:
-    """One host thread uses it. Only a count for each tree comes back, and a byte for each thread and launch."""
-
-    def __init__(self, kernel: TreeKernel, forest: Forest, free_bytes: int) -> None:
-        self._kernel, self._shapes, self._work = kernel, walk_shapes(forest, log_room(forest)), FIRST_WORK
-        thread_bytes = sum(length * np.dtype(kind).itemsize for length, kind in self._shapes)
-        self._most_threads = min(MOST_THREADS, int(MEMORY_SHARE * free_bytes) // thread_bytes)
-        if not self._most_threads:
-            raise BackendError(
-                f"one thread needs {thread_bytes / 2**20:,.0f} MiB, too much for the GPU; use --backend cpu"
-            )
+    def __init__(self, device: Device, forest: Forest, fitting: Callable[[int, int], int]) -> None:
+        self._device, self._fitting, self._shapes = device, fitting, walk_shapes(forest)
+        self._thread_bytes = SEED_BYTES + sum(length * np.dtype(kind).itemsize for length, kind in self._shapes)
+        fitting(1, self._thread_bytes)
+        self._launch = device.walker(forest)
         self._scratch: list[Any] = []
         self._threads = 0
+        self._sizers: dict[int, Sizer] = defaultdict(lambda: Sizer(FIRST_LAUNCH, LEAST_THREADS))
 
-    def walk(self, job: Job, groups: int, check: Callable[[], None]) -> np.ndarray:
-        kernel, start = self._kernel, NEW_JOB
-        if self._threads < min(job.trees, self._most_threads):
-            self._threads, self._scratch, start = min(job.trees, self._most_threads), [], NEW_SCRATCH
-            self._scratch = [kernel.empty((self._threads, length), kind) for length, kind in self._shapes]
-        job, going = job._replace(threads=min(job.trees, self._threads)), True
-        counts, busy = kernel.empty((job.trees,), np.uint32), kernel.empty((job.threads,), np.uint8)
-        while going:
-            began = time.perf_counter()
-            kernel.launch(self._scratch, job, start, self._work, counts, busy)
-            start, going = RESUME, bool(kernel.download(busy).any())
-            if going:
-                factor = min(8.0, LAUNCH_SECONDS / max(time.perf_counter() - began, 1e-6))
-                self._work = max(FIRST_WORK, min(MOST_WORK, int(self._work * factor)))
-                check()
-        return kernel.download(counts).reshape(groups, -1).sum(axis=1, dtype=np.int64)
+    def examine(self, stage: Stage, seeds: Seeds, check: Callable[[], None]) -> np.ndarray:
+        device, sizer, count = self._device, self._sizers[stage.first], len(seeds.tree)
+        rows, begin = np.empty((count, stage.tallies + stage.words), np.uint32), 0
+        while begin < count:
+            check()
+            end = begin + sizer.next(count - begin)
+            threads = self._fitting(max(self._threads, min(end - begin, MOST_THREADS)), self._thread_bytes)
+            some = seeds.chosen(slice(begin, end))
+            arrays = (
+                device.upload(some.keys),
+                device.upload(some.commodity),
+                device.empty(rows[begin:end].shape, np.uint32),
+            )
+            if threads != self._threads:
+                self._scratch, self._threads = [], 0
+                device.release()  # the old scratch, which a pool would keep
+                self._scratch = [device.empty((threads, length), kind) for length, kind in self._shapes]
+                self._threads = threads
+                self._launch(threads, stage, 0, *arrays, *self._scratch)
+            with sizer.timing(end - begin):
+                self._launch(min(threads, end - begin), stage, end - begin, *arrays, *self._scratch)
+                rows[begin:end] = device.read(arrays[-1])
+            begin = end
+        return rows

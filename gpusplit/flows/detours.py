@@ -15,8 +15,8 @@ from gpusplit.problem.problem import Graph
 
 # Entries of `Scratch.cursor`. The stuck side is a stretch of the queue, whose nodes bear its stamp.
 # FORCED is 1 + a component whose capacity is FORCED_CAPACITY, whatever the keys say.
-STAMP, LOGGED, WORK, STUCK_BEGIN, STUCK_END, STUCK_STAMP, FORCED, FORCED_CAPACITY = range(8)
-DETOUR_ENTRIES = 8
+STAMP, SEARCHES, LOGGED, WORK, STUCK_BEGIN, STUCK_END, STUCK_STAMP, FORCED, FORCED_CAPACITY = range(9)
+DETOUR_ENTRIES = 9
 LAST_STAMP = 2**32 - 4
 UNLIMITED = 2**62
 # Counters 0 and 1 of a key are not any component's.
@@ -174,6 +174,7 @@ def _search(graph: Graph, rungs: Rungs, own: Scratch, task: Task, over: int) -> 
     stamp, near = cursor[STAMP] + 2, NEAR if len(task.distance) else UNLIMITED
     cursor[STAMP], queue[0], queue[last] = stamp, graph.head[over ^ 1], graph.head[over]
     mark[queue[0]], mark[queue[last]] = stamp, stamp + 1
+    cursor[SEARCHES] += 2
     # The side in hand, and the other: how many nodes it has taken and found, its work, and its next node.
     backwards, taken, found, node = 0, 0, 1, signed(queue[0])
     other_taken, other_found, other_spent, other_node = 0, 1, _degree(graph, signed(queue[last])), signed(queue[last])
@@ -186,7 +187,7 @@ def _search(graph: Graph, rungs: Rungs, own: Scratch, task: Task, over: int) -> 
         taken += 1
         first, degree = signed(graph.first[np.uint64(node)]), _degree(graph, node)
         # At a hub, start somewhere new each time: earlier detours have used up the arcs that they met first.
-        turn = (stamp * HUB_STRIDE >> 8) % degree if degree > HUB else 0
+        turn = (cursor[SEARCHES] * HUB_STRIDE >> 8 & 0xFFFFFF) % degree if degree > HUB else 0
         for step in range(degree):
             entry = np.uint64(first + step + turn - (degree if step + turn >= degree else 0))
             work += 1

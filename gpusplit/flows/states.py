@@ -68,11 +68,6 @@ def first_unserved(checker: Checker, capacities: np.ndarray) -> int:
     return -1
 
 
-def carries(problem: Problem, capacities: np.ndarray) -> bool:
-    """Whether every demand is met at these capacities (int64 [components])."""
-    return first_unserved(make_checker(problem), capacities) < 0
-
-
 @compiled
 def _cut_components(checker: Checker, capacities: np.ndarray, at_sink: bool) -> tuple[np.ndarray, int]:
     graph, mark, queue = checker.graph, checker.mark, checker.queue

@@ -4,7 +4,7 @@ It fails just when some set of nodes has more to send than the edges that leave 
 this form, and connecting many terminals to one is a single commodity.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -67,16 +67,16 @@ class Transport:
         np.add.at(balances, self.posts.node[own], self.posts.amount[own])
         return balances
 
-    def base_flows(self, check: Callable[[], None], capacities: np.ndarray | None = None) -> BaseFlows | None:
-        """Within these capacities (int64 [components]), by default the highest. None if there are none."""
-        problem, edges, flows, distances = self.problem, [], [], [np.zeros(0, np.uint32)]
-        pairs = len(self.posts.node) == 2 * self.commodities <= 2 * MOST_DISTANCES // problem.nodes
-        space = np.empty((SPACE_ROWS, problem.nodes + 1), np.int64)
-        stages = [each[problem.component] * self.scale for each in _stages(problem, capacities)]
+    def _flows(
+        self, stages: list[np.ndarray], check: Callable[[], None], slack: bool = False
+    ) -> Iterator[np.ndarray | None]:
+        """Each commodity's flow (int64 [edges]), within the first of these capacities that allows one; or None."""
+        problem, space = self.problem, np.empty((SPACE_ROWS, self.problem.nodes + 1), np.int64)
+        stages = [each[problem.component] * self.scale for each in stages]
         for commodity in range(self.commodities):
             excess, residual = self.balances(commodity), np.zeros((problem.edges, 2), np.int64)
             granted = np.zeros(problem.edges, np.int64)
-            for stage in self._with_slack(stages, commodity):
+            for stage in self._with_slack(stages, commodity) if slack else stages:
                 check()
                 residual[:, 0] += stage - granted
                 residual[:, 1] += (stage - granted) * problem.two_way
@@ -84,15 +84,27 @@ class Transport:
                 push_flow(problem.graph, residual.ravel(), excess, space)
                 if not excess.any():
                     break
-            else:
-                return None
-            used = np.flatnonzero(granted != residual[:, 0])
+            yield None if excess.any() else granted - residual[:, 0]
+
+    def carries(self, capacities: np.ndarray, check: Callable[[], None]) -> bool:
+        """Whether every demand is met at these capacities (int64 [components])."""
+        return all(flow is not None for flow in self._flows([capacities], check))
+
+    def base_flows(self, check: Callable[[], None]) -> BaseFlows:
+        """The intact network must carry its demands."""
+        problem, edges, flows, distances = self.problem, [], [], [np.zeros(0, np.uint32)]
+        pairs = len(self.posts.node) == 2 * self.commodities <= 2 * MOST_DISTANCES // problem.nodes
+        sure, queue = sure_capacities(problem), np.empty(problem.nodes + 1, np.int64)
+        stages = [problem.highest] if (sure == problem.highest).all() else [sure, problem.highest]
+        for commodity, flow in enumerate(self._flows(stages, check, slack=True)):
+            assert flow is not None
+            used = np.flatnonzero(flow)
             if pairs:  # from the source on, since a detour may free the edges that come later
                 distances.append(np.full(problem.nodes, FAR, np.uint32))
-                _measure(problem.graph, int(self.balances(commodity).argmin()), distances[-1], space[0])
+                _measure(problem.graph, int(self.balances(commodity).argmin()), distances[-1], queue)
                 used = used[np.argsort(-distances[-1][problem.tail[used]].astype(np.int64), kind="stable")]
             edges.append(used)
-            flows.append((granted - residual[:, 0])[edges[-1]])
+            flows.append(flow[used])
         first = np.cumsum([0, *map(len, edges)], dtype=np.int64)
         return BaseFlows(
             first, np.concatenate(edges).astype(np.uint32), np.concatenate(flows), np.concatenate(distances)
@@ -120,13 +132,6 @@ def sure_capacities(problem: Problem) -> np.ndarray:
     down = np.where(bands.high[bands.start] == 0, bands.probability[bands.start], 0.0)
     band = last_band_below(bands, bands.at_most, down + (1 - down) * (1 - SURE)) + 1
     return bands.low[np.minimum(band, bands.start + bands.length - 1)]
-
-
-def _stages(problem: Problem, capacities: np.ndarray | None) -> list[np.ndarray]:
-    if capacities is not None:
-        return [capacities]
-    sure = sure_capacities(problem)
-    return [problem.highest] if (sure == problem.highest).all() else [sure, problem.highest]
 
 
 def make_transport(problem: Problem) -> Transport:

@@ -6,6 +6,7 @@ A method may assume that the problem can both fail and work. It raises `Unsuppor
 from collections.abc import Callable
 from importlib import import_module
 
+from gpusplit.compiling.jit import off_the_clock
 from gpusplit.model.result import Result
 from gpusplit.problem.problem import Problem
 from gpusplit.sampling.run import Run
@@ -25,4 +26,5 @@ _FAMILIES = {
 
 
 def load_method(name: str) -> Method:
-    return import_module(f"gpusplit.methods.{_FAMILIES.get(name, '')}{name.replace('-', '_')}").estimate
+    with off_the_clock:
+        return import_module(f"gpusplit.methods.{_FAMILIES.get(name, '')}{name.replace('-', '_')}").estimate

@@ -1,17 +1,15 @@
 """The default: cheap exact stages first, then known cuts and a sample of the rest.
 
-Stages are chosen by counted work, never by the clock, so that a seed reproduces a run.
+Stages are chosen by counted work, never by the clock, so that a seed reproduces a run. Each is imported when it is
+reached, since the first ones answer small questions sooner than the last can be loaded.
 """
 
 import math
 from dataclasses import replace
 
 from gpusplit.bounds.decomposition import Decomposition
-from gpusplit.bounds.frontier_steps import WIDEST
-from gpusplit.cuts.known import Known
-from gpusplit.methods import frontier, splitting
-from gpusplit.methods.acyclic import paths
-from gpusplit.methods.known_cuts import Sampler
+from gpusplit.compiling.jit import off_the_clock
+from gpusplit.methods import load_method
 from gpusplit.model.result import Result
 from gpusplit.problem.problem import Problem
 from gpusplit.sampling.run import OutOfTime, Run
@@ -32,7 +30,7 @@ def estimate(problem: Problem, run: Run) -> Result:
     settings = run.settings
     if settings.effort or settings.replications or settings.levels:
         run.note("auto chose splitting, because its effort, replications or levels were given")
-        return replace(splitting.estimate(problem, run), method="splitting")
+        return replace(load_method("splitting")(problem, run), method="splitting")
     found: list[Result] = []
     try:
         for stage in (_boxes, _sweep):
@@ -62,12 +60,17 @@ def _boxes(problem: Problem, run: Run, boldness: float = 1.0) -> Result | None:
 
 
 def _sweep(problem: Problem, run: Run) -> Result | None:
+    with off_the_clock:
+        from gpusplit.methods import frontier
     work = min(MOST_SWEEP_WORK, SWEEP_WORK * _tightness(run))
     found = frontier.narrow(problem, run, NARROW, work) if problem.edges * frontier.LEAST_STATES <= work else None
     return found.bounds(work) if found else None
 
 
 def _sample(problem: Problem, run: Run, found: list[Result]) -> Result:
+    with off_the_clock:
+        from gpusplit.cuts.known import Known
+        from gpusplit.methods.known_cuts import Sampler
     known = Known(problem, run)
     found.append(known.bounds())
     sampler = Sampler(problem, known, run)
@@ -84,6 +87,10 @@ def _sample(problem: Problem, run: Run, found: list[Result]) -> Result:
 
 
 def _tiny_reliability(problem: Problem, run: Run, found: list[Result]) -> Result | None:
+    with off_the_clock:
+        from gpusplit.bounds.frontier_steps import WIDEST
+        from gpusplit.methods import frontier
+        from gpusplit.methods.acyclic import paths
     excess = paths.excess(problem, run)
     sweep = frontier.narrow(problem, run, WIDEST, MOST_SWEEP_WORK) if excess > MOST_PATHS_EXCESS else None
     if sweep:

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpusplit.methods.splitting import make_splitter
+from gpusplit.methods.splitting import make_splitter, sample
 from gpusplit.model.result import Result
 from gpusplit.problem.problem import Problem
 from gpusplit.sampling.run import Run
-from gpusplit.sampling.stopping import block_size, sample_until
+from gpusplit.sampling.stopping import block_size
 from gpusplit.sampling.summary import Sampling
 from gpusplit.simulator.planning import Plan
 
@@ -16,5 +16,5 @@ from gpusplit.simulator.planning import Plan
 def estimate(problem: Problem, run: Run) -> Result:
     effort = block_size(run, problem.edges, 1024)
     simulator = make_splitter(problem, run, guide=False).simulator(Plan(np.ones(1), (effort,)), "crude")
-    result = sample_until(simulator.estimates, run, Sampling(effort, hit_or_miss=True), simulator.pace)
+    result = sample(simulator, run, Sampling(effort, hit_or_miss=True))
     return replace(result, details={**result.details, "effort": effort})

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from gpusplit.methods.splitting import make_splitter, with_plan
+from gpusplit.methods.splitting import make_splitter, sample, with_plan
 from gpusplit.model.result import Result
 from gpusplit.problem.problem import Problem
 from gpusplit.sampling.run import Run
-from gpusplit.sampling.stopping import sample_until
 from gpusplit.sampling.summary import Sampling
+from gpusplit.simulator.levels import Simulator
 from gpusplit.simulator.planning import Plan
 
 FACTOR = 3
@@ -28,9 +28,8 @@ def estimate(problem: Problem, run: Run) -> Result:
         owed /= factors[-1]
     first = plan.efforts[0]
     guarded = Plan(plan.thresholds, (first, *[GUARD * first] * (len(factors) - 1)))
-    simulator = splitter.simulator(guarded, "fixed-splitting")
 
-    def draw(start: int, count: int) -> np.ndarray:
-        return np.array([simulator.branching_estimate(each, factors) for each in range(start, start + count)])
+    def draw(simulator: Simulator, start: int, count: int) -> np.ndarray:
+        return simulator.trace(start, count, factors).estimates
 
-    return with_plan(sample_until(draw, run, Sampling(first), simulator.pace._replace(grows=True)), splitter, plan)
+    return with_plan(sample(splitter.simulator(guarded, "fixed-splitting"), run, Sampling(first), draw), splitter, plan)

@@ -13,8 +13,9 @@ from gpusplit.compiling.jit import off_the_clock
 from gpusplit.model.errors import UnsupportedError
 from gpusplit.model.result import Result
 from gpusplit.problem.problem import Problem
+from gpusplit.sampling.batches import Pace
 from gpusplit.sampling.run import Run
-from gpusplit.sampling.stopping import Pace, sample_until
+from gpusplit.sampling.stopping import sample_until
 from gpusplit.sampling.summary import UNSEEN, Sampling, certified, within_bounds
 
 # Work is counted in states taken through one edge; a core does about this many in a second.

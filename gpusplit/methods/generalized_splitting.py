@@ -11,13 +11,13 @@ import numpy as np
 
 from gpusplit.compiling.jit import compiled, device, signed
 from gpusplit.compiling.random import subkey, uniform
-from gpusplit.devices.selection import choose_backend
 from gpusplit.flows.states import Checker, first_unserved, make_checker
 from gpusplit.model.result import Result
 from gpusplit.problem.problem import Problem
 from gpusplit.sampling.run import Run
 from gpusplit.sampling.stopping import sample_until
 from gpusplit.sampling.summary import Sampling
+from gpusplit.simulator.backends.cpu import CpuBackend
 from gpusplit.simulator.clocks import Ladder
 from gpusplit.simulator.planning import Splitter
 
@@ -91,7 +91,7 @@ def _level(
 
 def estimate(problem: Problem, run: Run) -> Result:
     # At each threshold the capacities have the same law as under the gradual clock, so its pilot places the levels.
-    splitter = Splitter(problem, run, choose_backend("cpu").backend, guide=False, clock="gradual")
+    splitter = Splitter(problem, run, CpuBackend(), guide=False, clock="gradual")
     plan = splitter.plan(LOSS_PER_LEVEL, LOSS_PER_LEVEL, BASE_EFFORT)
     thresholds, effort = plan.thresholds, plan.efforts[0]
     ladder, tables = splitter.clock.ladder, splitter.clock.tables(np.zeros_like(thresholds), thresholds)

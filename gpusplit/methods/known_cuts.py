@@ -7,26 +7,27 @@ that of failing in any other way from trees of states. The sum is unbiased whate
 import contextlib
 import math
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from gpusplit.cuts.evidence import Recapture
 from gpusplit.cuts.known import Known
 from gpusplit.cuts.lists import no_cuts
-from gpusplit.devices.selection import open_walker
+from gpusplit.devices import offloading
+from gpusplit.devices.placement import Placement
 from gpusplit.methods import splitting
 from gpusplit.model.result import Result
 from gpusplit.model.settings import Settings
 from gpusplit.problem.problem import Problem
+from gpusplit.sampling.batches import side_by_side
 from gpusplit.sampling.run import OutOfTime, Run
 from gpusplit.sampling.stopping import TooSlow, nothing_known, sample_until
 from gpusplit.sampling.summary import FEWEST_REPLICATIONS, Sampling, within_bounds
+from gpusplit.topdown.cpu import WORK_A_SECOND
 from gpusplit.topdown.planning import REMAINDER_SHARE, UNION_SHARE, Plan, Planner
 from gpusplit.topdown.tables import Tempering
 
-# Work is counted in arcs looked at; a core does about this much in a second.
-WORK_A_SECOND = 60_000_000
 REPLICATION_WORK = 5_000_000
 # Beyond this work, and so much for each edge, seeing every way of failing is dear enough to try holding some laws.
 MODEST_WORK, MODEST_WORK_AN_EDGE, BUDGET_GROWTH = 40_000_000, 20_000, 5
@@ -36,7 +37,7 @@ HOLDS = ((0.002, True), (2e-5, True), (0.015, False), (0.002, False), (2e-4, Fal
 SEARCH_SHARE, MOST_SEARCH_ALLOWANCE = 0.3, 0.2
 MOST_CAUTION, PATIENCE = 10, 4
 # The upper bound gets this share of the sampler's forecast work, and these seconds past the time limit.
-TREE_SHARE, TREE_OVERTIME = 0.06, 0.3
+TREE_SHARE, TREE_OVERTIME = 0.01, 0.3
 # From this share of failing states on, plain sampling is as good as anything.
 OFTEN = 0.4
 
@@ -44,8 +45,11 @@ OFTEN = 0.4
 class Sampler:
     def __init__(self, problem: Problem, known: Known, run: Run) -> None:
         self._problem, self._known, self._run = problem, known, run
-        self._planner = Planner(Tempering(known.rest, known.base), known, run)
-        self._forecast = 0.0
+        self._placement, self._forecast = Placement(run, "trees"), 0.0
+        self._planner = self._planner_for(Tempering(known.rest, known.base))
+
+    def _planner_for(self, tempering: Tempering) -> Planner:
+        return Planner(tempering, self._known, self._run, partial(offloading.for_pilot, self._placement))
 
     def failing_share(self) -> float:
         """Of a few plain samples, single outages aside."""
@@ -60,6 +64,8 @@ class Sampler:
         except OutOfTime:
             run.pilot_estimate = known.failing + known.working * self._planner.estimate
             result = replace(nothing_known(run), method="known-cuts")
+        finally:
+            self._placement.release()
         with run.overtime(TREE_OVERTIME), contextlib.suppress(OutOfTime):
             known.certify(TREE_SHARE * min(self._forecast, 60 * WORK_A_SECOND))
         return within_bounds(result, known.bounds())
@@ -68,9 +74,11 @@ class Sampler:
         known, run, work = self._known, self._run, self._planner.scout(1.0).root_work
         effort = run.settings.effort or max(1, min(1024, int(REPLICATION_WORK / 10 / work)))
         forest = self._planner.tempering.forest(1.0, np.zeros(0), no_cuts())
-        count, pace = open_walker(forest, known.rest, effort, work / run.settings.rel_error**2, run)
-        sampling = Sampling(effort, known.failing, known.working, hit_or_miss=True)
-        result = sample_until(lambda *which: count(*which) * (known.working / effort), run, sampling, pace)
+        trees = offloading.Trees(self._placement, forest, known.rest, run.key("trees"), effort, effort * work)
+        draw, offload = trees.draws(lambda first, leaves, threads: leaves * (known.working / effort))
+        result = sample_until(
+            draw, run, Sampling(effort, known.failing, known.working, hit_or_miss=True), None, offload
+        )
         return self._described(result, 1, effort, effort, 0)
 
     def _sample_trees(self) -> Result:
@@ -103,11 +111,12 @@ class Sampler:
         """With ever more of the commonest laws kept from tempering, so that their wide cuts crowd nothing out."""
         temperings = [Tempering(self._known.rest, self._known.base, *hold) for hold in HOLDS]
         distinct = {each.signature: each for each in temperings[::-1] if each.held.any()}
-        return [Planner(each, self._known, self._run) for each in temperings if each in distinct.values()]
+        return [self._planner_for(each) for each in temperings if each in distinct.values()]
 
     def _efforts(self, planner: Planner, plan: Plan) -> tuple[int, int]:
         """The trees, and the samples of the union, in one replication."""
-        union, error = planner.union, UNION_SHARE * self._known.tolerance(planner.estimate)
+        error = UNION_SHARE * self._known.tolerance(planner.estimate)
+        union = self._known.pool.trial_for(error, FEWEST_REPLICATIONS)
         if (union.spread / error) ** 2 * union.work > plan.work:  # the dearer part gets the larger share
             error *= REMAINDER_SHARE / UNION_SHARE
         samples = max((union.spread / error) ** 2, 3 * self._known.pool.covers / error)
@@ -131,18 +140,23 @@ class Sampler:
         (trees, samples), self._forecast = self._efforts(planner, plan), plan.work
         share, stream = trees / plan.states[0], run.key("union")
         forest = planner.tempering.forest(plan.times[0], plan.children, pool.cuts)
-        count, pace = open_walker(forest, known.rest, trees, plan.work, run, attempt)
+        key = run.key(f"trees {attempt}" if attempt else "trees")
+        walked = offloading.Trees(self._placement, forest, known.rest, key, trees, share * plan.work)
 
-        def draw(first: int, number: int) -> np.ndarray:
-            outside = count(first, number) / (share * plan.states[-1])
-            return known.working * (pool.sample(stream, first, number, samples) + outside)
+        def values(first: int, leaves: np.ndarray, threads: int) -> np.ndarray:
+            parts = np.array_split(np.arange(first, first + len(leaves)), min(threads, len(leaves)))
+            unions = side_by_side(
+                lambda n: pool.sample(stream, int(parts[n][0]), len(parts[n]), samples), len(parts), run
+            )
+            return known.working * (np.concatenate(unions) + leaves / (share * plan.states[-1]))
 
         def doubt(done: int) -> float:
             return known.working * math.hypot(plan.unseen(share * done), pool.covers / (done * samples))
 
         sampling = Sampling(trees * samples, known.failing, known.working, doubt=doubt, sees_all=True)
         most = math.inf if attempt else max(PATIENCE * FEWEST_REPLICATIONS, 2 / share)
-        result = sample_until(draw, run, replace(sampling, allowance=known.working * allowance), pace, most)
+        draw, offload = walked.draws(values)
+        result = sample_until(draw, run, replace(sampling, allowance=known.working * allowance), None, offload, most)
         return self._described(result, len(plan.times), trees, round(share * plan.visits), len(pool))
 
     def _described(self, result: Result, levels: int, effort: int, states: int, cuts: int) -> Result:

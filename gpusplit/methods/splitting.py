@@ -1,30 +1,54 @@
 """Fixed-effort splitting on the creation process (Cancela, Murray and Rubino, 2019), with the guide."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
-from gpusplit.devices.selection import backend_for
+import numpy as np
+
+from gpusplit.devices.offloading import SplittingBatches
+from gpusplit.devices.placement import Placement
 from gpusplit.model.result import Result
 from gpusplit.problem.problem import Problem
+from gpusplit.sampling.batches import Pace
 from gpusplit.sampling.run import Run
 from gpusplit.sampling.stopping import sample_until
 from gpusplit.sampling.summary import Sampling
+from gpusplit.simulator.backends import host_backend
 from gpusplit.simulator.clocks import mlcp_can_mislead
+from gpusplit.simulator.levels import Simulator
 from gpusplit.simulator.planning import Plan, Splitter
 
 
 def make_splitter(problem: Problem, run: Run, *, guide: bool = True, finish: bool = True) -> Splitter:
-    return Splitter(problem, run, backend_for(run), guide=guide and run.settings.guide, finish=finish)
+    """Its pilots are too small for a device."""
+    return Splitter(problem, run, host_backend(run), guide=guide and run.settings.guide, finish=finish)
+
+
+def sample(
+    simulator: Simulator,
+    run: Run,
+    sampling: Sampling,
+    draw: Callable[[Simulator, int, int], np.ndarray] = Simulator.estimates,
+    most_at_once: int = 2**30,
+) -> Result:
+    """On the host's threads or on a device, with at most so many replications in hand."""
+    threads = min(simulator.pace.threads, 2 * most_at_once)
+    pace = Pace(threads, max(1, min(simulator.pace.largest_batch, most_at_once // threads)))
+    placement = Placement(run, "splitting")
+    batches = SplittingBatches(placement, simulator, draw, most_at_once)
+    try:
+        return sample_until(partial(draw, simulator), run, sampling, pace, batches.offload())
+    finally:
+        batches.drop()
+        placement.release()
+        placement.note_if_unused()
 
 
 def estimate(problem: Problem, run: Run) -> Result:
-    return split(make_splitter(problem, run), run)
-
-
-def split(splitter: Splitter, run: Run) -> Result:
+    splitter = make_splitter(problem, run)
     plan = splitter.plan()
-    simulator = splitter.simulator(plan, "splitting")
-    result = sample_until(simulator.estimates, run, Sampling(plan.efforts[0]), simulator.pace)
-    return with_plan(result, splitter, plan)
+    return with_plan(sample(splitter.simulator(plan, "splitting"), run, Sampling(plan.efforts[0])), splitter, plan)
 
 
 def with_plan(result: Result, splitter: Splitter, plan: Plan) -> Result:

@@ -22,7 +22,9 @@ METHODS = (
     "paths",
     "frontier",
 )
-BACKENDS = ("auto", "cupy", "numba-cuda", "cpu", "numpy")
+GPU_METHODS = ("auto", "splitting", "fixed-splitting", "crude", "known-cuts")
+GPU_BACKENDS = ("cupy", "numba-cuda")
+BACKENDS = ("auto", *GPU_BACKENDS, "cpu", "numpy")
 CLOCKS = ("gradual", "mlcp", "mlcp-smallest-first")
 FLOWS = ("augmenting", "push-relabel", "restart")
 DEFAULT_TIME_LIMIT = 60.0

@@ -51,8 +51,12 @@ class Run:
     def seconds(self) -> float:
         return working_clock() - self._began
 
+    @property
+    def seconds_left(self) -> float:
+        return self._limit - self.seconds
+
     def expired(self) -> bool:
-        return self.abandoned or self.stop.is_set() or self.seconds >= self._limit
+        return self.abandoned or self.stop.is_set() or self.seconds_left <= 0
 
     @contextlib.contextmanager
     def overtime(self, seconds: float) -> Iterator[None]:

@@ -4,93 +4,22 @@ How many to run next depends only on the values so far, so threads and batch siz
 """
 
 import math
-import time
-from collections import deque
-from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from gpusplit.model.result import Result
-from gpusplit.sampling.run import OutOfTime, Run
+from gpusplit.sampling.batches import Batches, Offload, Pace
+from gpusplit.sampling.run import Run
 from gpusplit.sampling.summary import FEWEST_REPLICATIONS, Sampling, Summary, summarise
 
-T = TypeVar("T")
 Draw = Callable[[int, int], np.ndarray]
 """draw(first, count): the values of those replications, a function of their numbers alone. It may raise OutOfTime."""
 
-BATCH_SECONDS = 0.05
 BLOCK_WORK = 2e6
 LARGEST_GROWTH = 8
 REPORT_SECONDS = 0.1
-
-
-class Pace(NamedTuple):
-    threads: int
-    largest_batch: int = 2**16
-    grows: bool = True
-    """False on a device, where a full batch takes hardly longer than a small one."""
-
-
-class Batches(Generic[T]):
-    """Calls work(first, count) on threads, in batches that grow toward a target duration."""
-
-    def __init__(self, work: Callable[[int, int], T], run: Run, pace: Pace | None = None) -> None:
-        self._work, self._run = work, run
-        self._threads, self._largest, self._grows = pace or Pace(run.threads)
-        self._size = 1 if self._grows else self._largest
-        self.done = 0
-
-    def up_to(self, total: int) -> Iterator[T]:
-        """The batches' results in order, until `total` replications are done or time is out."""
-        try:
-            for count, result in self._in_turn(total) if self._threads == 1 else self._side_by_side(total):
-                self.done += count
-                yield result
-        except OutOfTime:
-            return
-
-    def _timed(self, first: int, count: int) -> tuple[int, T]:
-        self._run.check()
-        began = time.perf_counter()
-        result = self._work(first, count)
-        if self._grows:
-            fitting = int(count * BATCH_SECONDS / max(time.perf_counter() - began, 1e-6))
-            self._size = max(1, min(fitting, max(8 * count, self._size), self._largest))
-        return count, result
-
-    def _in_turn(self, total: int) -> Iterator[tuple[int, T]]:
-        while self.done < total:
-            yield self._timed(self.done, min(self._size, total - self.done))
-
-    def _side_by_side(self, total: int) -> Iterator[tuple[int, T]]:
-        pending: deque[Future[tuple[int, T]]] = deque()
-        first = self.done
-        with ThreadPoolExecutor(self._threads) as pool:
-            try:
-                while pending or first < total:
-                    while first < total and len(pending) < 2 * self._threads:
-                        count = min(self._size, math.ceil((total - first) / self._threads))
-                        pending.append(pool.submit(self._timed, first, count))
-                        first += count
-                    yield pending.popleft().result()
-            except BaseException as error:
-                self._run.abandoned |= not isinstance(error, OutOfTime)  # so that the other threads stop soon
-                raise
-
-
-def side_by_side(work: Callable[[int], T], count: int, run: Run) -> list[T]:
-    """work(0), work(1) and so on, on the run's threads."""
-    if min(count, run.threads) == 1:
-        return [work(part) for part in range(count)]
-    with ThreadPoolExecutor(min(count, run.threads)) as pool:
-        try:
-            return list(pool.map(work, range(count)))
-        except BaseException as error:
-            run.abandoned |= not isinstance(error, OutOfTime)
-            raise
 
 
 def block_size(run: Run, work: float, most: int = 256) -> int:
@@ -102,13 +31,20 @@ class TooSlow(Exception):
     """Raised by `sample_until`, so that a method can start again on a better plan."""
 
 
-def sample_until(draw: Draw, run: Run, sampling: Sampling, pace: Pace | None = None, most: float = math.inf) -> Result:
+def sample_until(
+    draw: Draw,
+    run: Run,
+    sampling: Sampling,
+    pace: Pace | None = None,
+    offload: Offload[np.ndarray] | None = None,
+    most: float = math.inf,
+) -> Result:
     """Draw `--replications`, or else as many as `--rel-error` needs, within the time limit.
 
     Raises `TooSlow` once that is forecast to be more than `most`.
     """
     settings = run.settings
-    batches = Batches(draw, run, pace)
+    batches = Batches(draw, run, pace, offload)
     values = [np.zeros(0)]
 
     def take_stock() -> Summary:

@@ -1,22 +1,21 @@
 """The level loop: a batch of replications from the root to time 1, on any back end."""
 
 import contextlib
-import math
+import copy
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from gpusplit.model.errors import InputError
+from gpusplit.sampling.batches import Pace
 from gpusplit.sampling.run import Run
-from gpusplit.sampling.stopping import Pace
 from gpusplit.simulator.backends.protocol import Backend, Population
 from gpusplit.simulator.resampling import resample, start_replications
 from gpusplit.simulator.tables import Tables
 
-# Enough to hide Python's cost for each launch, yet near the processor's caches; or enough to fill a device.
+# Enough to hide Python's cost for each launch, yet near the processor's caches.
 HOST_SLOTS = 2**15
-DEVICE_SLOTS = 2**20
 MIB = 2**20
 
 
@@ -44,6 +43,11 @@ class Failures(NamedTuple):
     replication: np.ndarray  # int64 [states], counted from the batch's first
     weight: np.ndarray  # float64 [states]
     capacities: np.ndarray  # int64 [states, components]
+    totals: np.ndarray  # float64 [replications] of the weights
+
+
+Thinning = Callable[[int, np.ndarray], tuple[np.ndarray, np.ndarray]]
+"""thinning(replication, weights): which of its failed states to keep, and their new weights."""
 
 
 class Simulator:
@@ -51,30 +55,33 @@ class Simulator:
 
     def __init__(self, backend: Backend, tables: Tables, efforts: Sequence[int], run: Run, stream: str) -> None:
         self.tables, self.efforts = tables, (1, *efforts)
-        self._backend, self._run, self._stream = backend, run, run.key(stream)
+        self._backend, self._check, self._stream = backend, run.check, run.key(stream)
         self._idle: list[tuple[Population, np.ndarray]] = []
-        widest, free = max(efforts), backend.free_bytes()
-        needed = widest * backend.slot_bytes(tables)
-        budget = run.settings.memory * MIB if free is None else int(0.8 * free)
-        if needed > (4 * budget if free is None else budget):
-            advice = "lower --effort, or " + ("raise --memory" if free is None else "use --backend cpu")
-            raise InputError(f"one replication of {widest:,} trajectories needs {needed / MIB:,.0f} MiB; {advice}")
+        needed, budget = max(efforts) * backend.slot_bytes(tables), run.settings.memory * MIB
+        self.fits_the_host = needed <= 4 * budget
+        self._refusal = (
+            ""
+            if self.fits_the_host
+            else (
+                f"one replication of {max(efforts):,} trajectories needs {needed / MIB:,.0f} MiB; "
+                "lower --effort, or raise --memory"
+            )
+        )
         fitting = max(1, budget // needed)
-        threads = 1 if backend.on_device else min(run.threads, fitting)
-        slots = DEVICE_SLOTS if backend.on_device else HOST_SLOTS
-        self.pace = Pace(threads, max(1, min(fitting // threads, slots // widest)), grows=not backend.on_device)
+        threads = min(run.threads, fitting)
+        self.pace = Pace(threads, max(1, min(fitting // threads, HOST_SLOTS // max(efforts))))
 
-    @property
-    def pace_of_failures(self) -> Pace:
-        """With batches whose final states fit the host too, at the 32 bytes a component that unpacking takes."""
-        each = 32 * len(self.tables.ladder.start) * self.efforts[-1]
-        fitting = max(1, self._run.settings.memory * MIB // each)
-        threads = min(self.pace.threads, 2 * fitting)
-        return Pace(threads, max(1, min(self.pace.largest_batch, fitting // threads)), self.pace.grows)
+    def twin(self, backend: Backend, check: Callable[[], None]) -> "Simulator":
+        """The same replications on a device, whose memory is the caller's concern."""
+        twin = copy.copy(self)
+        twin._backend, twin._check, twin._idle, twin._refusal = backend, check, [], ""
+        return twin
 
     @contextlib.contextmanager
     def _borrow(self, count: int) -> Iterator[tuple[Population, np.ndarray]]:
         """A population, and room for its parent indices, for `count` replications."""
+        if self._refusal:
+            raise InputError(self._refusal)
         slots = count * max(self.efforts)
         try:
             room = self._idle.pop()
@@ -86,54 +93,49 @@ class Simulator:
         yield room
         self._idle.append(room)
 
-    def trace(self, first: int, count: int) -> Trace:
+    def trace(self, first: int, count: int, factors: Sequence[int] = ()) -> Trace:
+        """With `factors`, fixed splitting: a survivor of each level has so many children, within the next effort."""
         with self._borrow(count) as room:
-            return self._simulate(*room, first, count)[0]
+            return self._simulate(*room, first, count, factors)[0]
 
     def estimates(self, first: int, count: int) -> np.ndarray:
         return self.trace(first, count).estimates
 
-    def failures(self, first: int, count: int) -> Failures:
+    def failures(self, first: int, count: int, thinning: Thinning | None = None) -> Failures:
         """The survivors at time 1. The tables must not let trajectories finish early."""
         with self._borrow(count) as (population, parents):
-            trace, weights = self._simulate(population, parents, first, count)
-            slots = np.flatnonzero(weights > 0)
-            capacities = self.tables.capacities(population.states(len(weights)))[slots]
-            weights = weights[slots]
-        replication = slots // self.efforts[-1]
-        return Failures(replication, weights * trace.alive[-2][replication] / self.efforts[-1], capacities)
-
-    def branching_estimate(self, replication: int, factors: Sequence[float]) -> float:
-        """Fixed splitting: each survivor has `factors[level]` children, unless that would exceed the level's effort."""
-
-        def effort(level: int, weights: np.ndarray) -> int:
-            if level == 0:
-                return self.efforts[1]
-            return min(self.efforts[level + 1], math.ceil(factors[level] * np.count_nonzero(weights > 0)))
-
-        with self._borrow(1) as room:
-            return float(self._simulate(*room, replication, 1, effort)[0].estimates[0])
+            trace, by_slot = self._simulate(population, parents, first, count, ())
+            slots, weights, totals = [np.zeros(0, np.int64)], [np.zeros(0)], np.zeros(count)
+            for each, row in enumerate(by_slot):
+                failed = np.flatnonzero(row > 0)
+                weight = row[failed] * trace.alive[-2][each] / len(row)
+                totals[each] = weight.cumsum()[-1] if len(weight) else 0.0
+                kept, weight = thinning(first + each, weight) if thinning else (slice(None), weight)
+                slots.append(each * len(row) + failed[kept])
+                weights.append(weight)
+            chosen = np.concatenate(slots)
+            states = population.capacities(chosen) if len(chosen) else np.zeros((0, len(self.tables.ladder.start)), int)
+        return Failures(chosen // self.efforts[-1], np.concatenate(weights), states, totals)
 
     def _simulate(
-        self,
-        population: Population,
-        room: np.ndarray,
-        first: int,
-        count: int,
-        next_effort: Callable[[int, np.ndarray], int] | None = None,
+        self, population: Population, room: np.ndarray, first: int, count: int, factors: Sequence[int]
     ) -> tuple[Trace, np.ndarray]:
+        """Also returns the last weights: [replications, effort]."""
         roots, keys = np.empty((2, count), np.uint64)
         start_replications(self._stream, first, roots, keys)
         records = np.zeros((len(self.efforts), len(Trace._fields), count))
-        mass, parents, effort = np.ones(count), room[:count], 1
+        mass, parents, efforts = np.ones(count), room[:count].reshape(count, 1), np.ones(count, np.int64)
         parents[:] = 0
         for step, planned in enumerate((*self.efforts[1:], 0)):
-            weights = population.advance(step, keys, effort, parents, self._run.check)
-            following = next_effort(step, weights) if next_effort and planned else planned
-            parents = room[: count * following]
-            by_replication = weights.reshape(count, effort)
-            resample(by_replication, step, roots, keys, mass, records[step], parents.reshape(count, following))
-            effort = following
+            width = parents.shape[1]
+            weights = population.advance(step, keys, width, parents.ravel(), self._check).reshape(count, width)
+            following = np.full(count, planned)
+            if factors and step and planned:
+                following = np.minimum(planned, factors[step] * np.count_nonzero(weights > 0, axis=1))
+                planned = int(following.max())
+            parents = room[: count * planned].reshape(count, planned)
+            resample(weights, efforts, following, step, roots, keys, mass, records[step], parents)
+            efforts = following
             if not mass.any():
                 weights = weights[:0]
                 break

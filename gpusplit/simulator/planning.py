@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusplit.problem.problem import Problem
+from gpusplit.sampling.batches import Batches
 from gpusplit.sampling.run import Run
 from gpusplit.simulator.backends.protocol import Backend
 from gpusplit.simulator.clocks import Clock
@@ -102,7 +103,9 @@ class Splitter:
         def spread(foresight: float) -> float:
             plan = Plan(np.array(thresholds), (PILOT_EFFORT // 2,) * len(thresholds), foresight)
             simulator = self.simulator(plan, f"foresight {foresight}")
-            values = np.concatenate([simulator.estimates(each, 1) for each in range(FORESIGHT_TRIALS)])
+            batches = Batches(simulator.estimates, self._run, simulator.pace)
+            values = np.concatenate([np.zeros(0), *batches.up_to(FORESIGHT_TRIALS)])
+            self._run.check()
             return float(np.log(np.maximum(values, 1e-3 * values.max()) + 1e-310).var())
 
         if thresholds not in self._foresights:

@@ -16,6 +16,8 @@ def start_replications(stream: np.uint64, first: int, roots: np.ndarray, keys: n
 @compiled_in_place
 def resample(
     weights: np.ndarray,
+    efforts: np.ndarray,
+    following: np.ndarray,
     step: int,
     roots: np.ndarray,
     keys: np.ndarray,
@@ -25,13 +27,13 @@ def resample(
 ) -> None:
     """Close `step` for each replication, and open the next by systematic resampling.
 
-    `weights` and `parents` are [replications, effort], at this step's effort and the next one's. `mass` is the
+    `weights` and `parents` have a row for each replication, which uses `efforts` and `following` of it. `mass` is the
     probability that a replication's live trajectories stand for; `record` [4, replications] takes this
     step's entries of the `Trace`.
     """
-    effort, wanted = weights.shape[1], parents.shape[1]
     for replication in range(len(roots)):
         row, chosen = weights[replication], parents[replication]
+        effort, wanted = max(1, efforts[replication]), following[replication]
         alive, ended, going, failing = 0.0, 0.0, 0, 0
         for slot in range(effort):
             alive += max(row[slot], 0.0)
@@ -49,7 +51,7 @@ def resample(
             continue
         # Each live slot writes its number at its first child; one with no child is overwritten by the next.
         offset, stride = uniform(roots[replication], 2 * step + 1), wanted / alive
-        base, passed, child = replication * effort, 0.0, 0
+        base, passed, child = replication * len(row), 0.0, 0
         for slot in range(effort):
             if child >= wanted:
                 break

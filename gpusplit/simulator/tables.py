@@ -1,7 +1,7 @@
 """Everything constant that a back end needs to advance trajectories."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,6 +25,19 @@ class Rules(NamedTuple):
     """Weights look further ahead than the next step."""
 
 
+class Constants(NamedTuple):
+    """What the step reads of `Tables`."""
+
+    graph: Graph
+    ladder: Ladder
+    demands: np.ndarray
+    rules: Rules
+    masks: np.ndarray
+    steps: np.ndarray
+    ahead: np.ndarray
+    remainders: np.ndarray
+
+
 @dataclass(frozen=True, eq=False)
 class Tables:
     """Step 0 takes no time and only searches the root state. Step k ends at threshold k.
@@ -44,9 +57,8 @@ class Tables:
     root: np.ndarray  # word [rows]
 
     @property
-    def constants(self) -> tuple[Any, ...]:
-        """The leading arguments of `advance_trajectory`."""
-        return self.graph, self.ladder, self.demands, self.rules, self.masks, self.steps, self.ahead, self.remainders
+    def constants(self) -> Constants:
+        return Constants(*(getattr(self, name) for name in Constants._fields))
 
     @property
     def scratch(self) -> list[tuple[int, type]]:

@@ -2,21 +2,23 @@
 
 import contextlib
 import itertools
+import logging
 import os
 import pickle
 import queue
 import subprocess
 import sys
 import threading
-from collections.abc import Generator, Iterator, Mapping
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from gpusplit.model.errors import BackendError, import_extra
 from gpusplit.sweeps.points import Base, Outcome, compute
 
-# Two processes share each GPU, so that one's host work overlaps the other's kernels.
-WORKERS_PER_GPU = 2
 CONNECT_SECONDS = 15
+# A cluster with no workers is reported after so long.
+IDLE_SECONDS = 3.0
+log = logging.getLogger("gpusplit")
 
 
 class Task(NamedTuple):
@@ -37,10 +39,8 @@ def in_this_process(tasks: Iterator[Task]) -> Finished:
 class _Worker:
     """A fresh interpreter fed over its own pipes. It never re-imports the caller's script, and ends with its parent."""
 
-    def __init__(self, device: str | None) -> None:
-        self._environment = {**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
-        if device is not None:
-            self._environment["CUDA_VISIBLE_DEVICES"] = device
+    def __init__(self, variables: Mapping[str, str]) -> None:
+        self._environment = {**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path)), **variables}
         self._process: Any = None
         self._holds = ""
 
@@ -54,7 +54,10 @@ class _Worker:
             pickle.dump((None if self._holds == task.base.digest else task.base, task.options), process.stdin)
             process.stdin.flush()
             self._holds = task.base.digest
-            return pickle.load(process.stdout)
+            outcome, faulted = pickle.load(process.stdout)
+            if faulted:  # only a new process can use the GPU again
+                self.end()
+            return outcome
         except (OSError, EOFError, ValueError, pickle.UnpicklingError):
             self.end()
             return Outcome(None, f"its worker process ended with status {process.returncode}")
@@ -69,10 +72,9 @@ class _Worker:
                     pipe.close()
 
 
-def on_local_workers(tasks: Iterator[Task], workers: int, gpus: int) -> Finished:
-    visible = os.environ.get("CUDA_VISIBLE_DEVICES")
-    devices = visible.split(",")[:gpus] if visible else [str(index) for index in range(gpus)]
-    pool = [_Worker(devices[index % gpus] if gpus else None) for index in range(workers)]
+def on_local_workers(tasks: Iterator[Task], environments: Sequence[Mapping[str, str]]) -> Finished:
+    """One worker for each set of environment variables."""
+    pool = [_Worker(variables) for variables in environments]
     waiting: queue.SimpleQueue[Task | None] = queue.SimpleQueue()
     finished: queue.SimpleQueue[tuple[Task, Outcome]] = queue.SimpleQueue()
     closing = threading.Event()
@@ -95,7 +97,7 @@ def on_local_workers(tasks: Iterator[Task], workers: int, gpus: int) -> Finished
     for worker in pool:
         threading.Thread(target=serve, args=(worker,), daemon=True).start()
     try:
-        pending = feed(2 * workers)
+        pending = feed(2 * len(pool))
         while pending:
             with contextlib.suppress(queue.Empty):  # a wait with no end would hold off Ctrl-C on Windows
                 yield finished.get(timeout=0.5)
@@ -122,7 +124,7 @@ def on_dask(tasks: Iterator[Task], address: str) -> Finished:
         # A network travels as a task's result, so that the scheduler can send it again when a worker dies.
         shared: dict[str, Any] = {}
         running: dict[Any, Task] = {}
-        completed = distributed.as_completed(loop=client.loop)
+        completed: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
         def feed() -> None:
             room = 4 * max(2, sum(client.nthreads().values())) - len(running)
@@ -133,11 +135,22 @@ def on_dask(tasks: Iterator[Task], address: str) -> Finished:
                     _compute_pickled, shared[task.base.digest], pickle.dumps(task.options), pure=False
                 )
                 running[future] = task
-                completed.add(future)
+                future.add_done_callback(completed.put)
+
+        def next_done() -> Any:
+            told = False
+            while True:
+                with contextlib.suppress(queue.Empty):
+                    return completed.get(timeout=IDLE_SECONDS)
+                if not client.nthreads() and not told:
+                    told = True
+                    log.warning("the Dask cluster at %s has no workers; waiting for one to join (dask worker)", address)
+                feed()
 
         try:
             feed()
-            for future in completed:
+            while running:
+                future = next_done()
                 try:
                     outcome = future.result()
                 except distributed.KilledWorker:

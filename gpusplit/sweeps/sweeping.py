@@ -1,6 +1,7 @@
 """`sweep`: estimate every point of a grid that the results file lacks."""
 
 import logging
+import math
 import os
 import re
 from collections.abc import Callable, Iterator, Mapping
@@ -9,9 +10,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from gpusplit.devices.driver import count_devices
-from gpusplit.devices.selection import GPU_BACKENDS, choose_backend
+from gpusplit.devices.selection import open_device
 from gpusplit.model.errors import InputError
+from gpusplit.model.settings import GPU_BACKENDS
 from gpusplit.model.version import __version__
 from gpusplit.posing import canonical_options, split_options
 from gpusplit.sampling.run import available_cores
@@ -20,6 +21,7 @@ from gpusplit.sweeps.executors import Task
 from gpusplit.sweeps.plan import Grid, make_grid, read_plan
 from gpusplit.sweeps.points import Base, check_effect, identify, question_of, read_base
 from gpusplit.sweeps.rows import Row, make_row, point_of, read_results
+from gpusplit.sweeps.seating import seat_workers
 from gpusplit.sweeps.store import Store
 
 # A fixed default, so that running the same command again resumes.
@@ -198,11 +200,8 @@ def _execute(
     if scheduler:
         return executors.on_dask(with_threads(1), scheduler)
     if settings.backend in GPU_BACKENDS:
-        choose_backend(settings.backend)
-    gpus = count_devices() if settings.backend in ("auto", *GPU_BACKENDS) else 0
-    workers = min(
-        count, workers or executors.WORKERS_PER_GPU * gpus or max(1, available_cores() // (settings.threads or 1))
-    )
-    if workers == 1:
+        open_device(settings.backend)
+    seats = seat_workers(settings, points.grid.axes.get("method", (settings.method,)), count, workers)
+    if len(seats) == 1:
         return executors.in_this_process(tasks)
-    return executors.on_local_workers(with_threads(max(1, available_cores() // workers)), workers, gpus)
+    return executors.on_local_workers(with_threads(math.ceil(available_cores() / len(seats))), seats)

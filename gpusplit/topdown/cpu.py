@@ -1,7 +1,8 @@
-"""Walking trees on the CPU. A pilot also tallies each level, and notes the cuts that it meets."""
+"""Walking trees on the CPU: whole, or a stage at a time. It also finds the cuts of states that fail."""
 
+import contextlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -11,17 +12,22 @@ from gpusplit.cuts.lists import Notebook, make_notebook, note_cut
 from gpusplit.flows.detours import STUCK_BEGIN, STUCK_END, STUCK_STAMP, WORK, Scratch
 from gpusplit.problem.laws import Bands
 from gpusplit.problem.problem import Graph, Problem
+from gpusplit.sampling.batches import side_by_side
+from gpusplit.sampling.run import Run
 from gpusplit.topdown import trees
+from gpusplit.topdown.seeds import Examine, Job, Seeds, roots
 from gpusplit.topdown.tables import Forest
-from gpusplit.topdown.trees import Job
+from gpusplit.topdown.trees import FOUND, LEVELS, TALLIES, Stage
 
+# Work is counted in arcs looked at; a core does about this much in a second.
+WORK_A_SECOND = 60_000_000
+# A stage goes to threads in parts, if its job has so much work for each.
+PART_WORK, PARTS_A_THREAD = 500_000, 8
 # Between two looks at the clock.
 SLICE_WORK = 5_000_000
-SEEN, FAILING, SPENT = range(3)
 
 
-class Log(NamedTuple):
-    tally: np.ndarray  # int64 [3, levels]
+class _Notes(NamedTuple):
     notebook: Notebook
     bands: Bands
     ceiling: int
@@ -41,58 +47,80 @@ def _stuck_demand(graph: Graph, own: Scratch, side: np.ndarray) -> int:
 
 @compiled_in_place
 def _walk(
-    forest: Forest, own: Scratch, overloads: np.ndarray, job: Job, counts: np.ndarray, log: Log, work: int
-) -> bool:
-    """Until the total work reaches `work`. Returns whether the job is done."""
-    cursor, last, depth, again = own.cursor, len(forest.children) - 1, 0, False
-    while cursor[WORK] < work or again:
-        depth, before = depth if again else trees.next_state(forest, own, job, 0), cursor[WORK]
-        if depth < 0:
-            return True
-        failing = trees.fails(forest, own, overloads, depth, not again)
-        log.tally[SEEN, depth] += not again
-        log.tally[FAILING, depth] += failing and not again
-        new = failing and (depth < last or again or not trees.explained(forest, own, depth))
-        owner, noted = cursor[trees.FRAMES + trees.FRAME * depth + trees.OWNER], new and len(log.notebook.place) > 0
-        # A root mends on past its cut, and a leaf may have needed no search: they are searched again, for the cut.
-        again = noted and owner < depth and (depth == last or owner == 0)
-        if noted and owner == depth and (depth == last or depth >= cursor[trees.ANCHOR]):
+    forest: Forest, own: Scratch, overloads: np.ndarray, stage: Stage, seeds: Seeds, rows: np.ndarray, notes: _Notes,
+    seed: int, work: int,
+) -> int:  # fmt: skip
+    """From this seed on, until the total work reaches `work`. Returns the first that is not done."""
+    cursor = own.cursor
+    while seed < len(rows) and cursor[WORK] < work:
+        if not cursor[LEVELS]:
+            trees.plant(own, seeds.keys[seed], signed(seeds.commodity[seed]), rows[seed])
+        trees.descend(forest, own, overloads, stage, rows[seed], work)
+        if len(notes.notebook.place):
             side = own.queue[cursor[STUCK_BEGIN] : cursor[STUCK_END]]
-            demand = min(log.ceiling, _stuck_demand(forest.graph, own, side))
-            note_cut(forest.graph, log.bands, log.notebook, side, own.mark, cursor[STUCK_STAMP] & 1, demand)
-        if new and depth == last and not again and not trees.counted_before(forest, own, depth):
-            counts[(cursor[trees.TREES] - 1) * len(counts) // job.trees] += 1
-        log.tally[SPENT, depth] += cursor[WORK] - before
-    return False
+            demand = min(notes.ceiling, _stuck_demand(forest.graph, own, side))
+            note_cut(forest.graph, notes.bands, notes.notebook, side, own.mark, cursor[STUCK_STAMP] & 1, demand)
+        seed += not cursor[LEVELS]
+    return seed
 
 
 class CpuWalker:
     """Threads may share it: each borrows a scratch."""
 
-    def __init__(self, forest: Forest, problem: Problem, log_room: int = 0) -> None:
-        self.forest, self._problem = forest, problem
-        self._shapes = trees.walk_shapes(forest, log_room or 8 * problem.edges + 4096)
+    def __init__(self, forest: Forest, problem: Problem) -> None:
+        self.forest, self._notes = forest, _Notes(make_notebook(0, 0), problem.bands, int(problem.demands.max()))
+        self._shapes = trees.walk_shapes(forest)
         self._idle: list[list[np.ndarray]] = []
 
-    def make_log(self, cuts: int = 0) -> Log:
-        problem, tally = self._problem, np.zeros((3, len(self.forest.children)), np.int64)
-        return Log(tally, make_notebook(problem.components, cuts), problem.bands, int(problem.demands.max()))
-
-    def walk(
-        self, job: Job, groups: int, check: Callable[[], None], log: Log | None = None, most_work: float = math.inf
-    ) -> np.ndarray:
-        """int64 [groups]: the leaves that no known cut explains, in equal runs of trees."""
+    @contextlib.contextmanager
+    def _borrow(self) -> Iterator[list[np.ndarray]]:
         try:
             arrays = self._idle.pop()
         except IndexError:
             arrays = [np.zeros(*shape) for shape in self._shapes]
-        own, counts, log = Scratch(*arrays[:-1]), np.zeros(groups, np.int64), log or self.make_log()
-        own.cursor[[WORK, trees.COMMODITY, trees.TREES, trees.LEVELS]] = 0
-        while own.cursor[WORK] + 1 <= most_work:
-            check()
-            if _walk(
-                self.forest, own, arrays[-1], job, counts, log, int(min(most_work, own.cursor[WORK] + SLICE_WORK))
-            ):
-                break
+        yield arrays
         self._idle.append(arrays)
+
+    def _rows(
+        self, stage: Stage, seeds: Seeds, check: Callable[[], None], most_work: float, notes: _Notes
+    ) -> tuple[np.ndarray, int]:
+        rows, done = np.empty((len(seeds.tree), stage.tallies + stage.words), np.uint32), 0
+        with self._borrow() as arrays:
+            own = Scratch(*arrays[:-1])
+            own.cursor[WORK] = own.cursor[LEVELS] = 0
+            while done < len(rows) and own.cursor[WORK] + 1 <= most_work:
+                check()
+                work = int(min(most_work, own.cursor[WORK] + SLICE_WORK))
+                done = _walk(self.forest, own, arrays[-1], stage, seeds, rows, notes, done, work)
+            return rows[: done + bool(own.cursor[LEVELS])], int(own.cursor[WORK])
+
+    def examine(self, stage: Stage, seeds: Seeds, check: Callable[[], None], most_work: float = math.inf) -> np.ndarray:
+        """The seeds' rows; only the first ones, and the last of them unfinished, if `most_work` runs out."""
+        return self._rows(stage, seeds, check, most_work, self._notes)[0]
+
+    def on_threads(self, run: Run, work: float) -> Examine:
+        """For the stages of a job with about this much work in all."""
+        most = 1 if run.threads == 1 else max(1, min(PARTS_A_THREAD * run.threads, int(work / PART_WORK)))
+
+        def examine(stage: Stage, seeds: Seeds) -> np.ndarray:
+            count = len(seeds.tree)
+            parts = min(most, count)
+            shares = [seeds.chosen(slice(count * part // parts, count * (part + 1) // parts)) for part in range(parts)]
+            return np.concatenate(side_by_side(lambda part: self.examine(stage, shares[part], run.check), parts, run))
+
+        return examine
+
+    def note_cuts(self, failing: Seeds, notebook: Notebook, check: Callable[[], None], most_work: float) -> int:
+        """Write down a short cut of each state, as far as the work allows. Returns the work done."""
+        depth = failing.keys.shape[1] - 1
+        return self._rows(
+            Stage(depth, depth, 0, 0), failing, check, most_work, self._notes._replace(notebook=notebook)
+        )[1]
+
+    def walk(self, job: Job, groups: int, check: Callable[[], None]) -> np.ndarray:
+        """int64 [groups]: the leaves that no known cut explains, in equal runs of trees."""
+        whole, counts = Stage(0, len(self.forest.children) - 1, TALLIES, 0), np.zeros(groups, np.int64)
+        for seeds in roots(self.forest, job):
+            found = self.examine(whole, seeds, check)[:, FOUND]
+            counts += np.bincount(seeds.tree * groups // job.trees, found, groups).astype(np.int64)
         return counts

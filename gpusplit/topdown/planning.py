@@ -2,24 +2,25 @@
 
 A way of failing with probability p has at least p ** t at time t. Let level l, at time t(l), stand for n(l) states.
 About 1 / sum((1 / n(l) - 1 / n(l + 1)) / p ** t(l)) separate trees then end in it, whatever else fails at those times.
-So a wide cut that crowds the middle levels makes a plan dear, but cannot make it blind. Work is counted, and pilots run
-on the CPU, so the plan is the same everywhere.
+So a wide cut that crowds the middle levels makes a plan dear, but cannot make it blind. Work is counted, never timed,
+so the plan is the same everywhere.
 """
 
-import functools
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from gpusplit.cuts.known import Known
-from gpusplit.cuts.lists import joined_cuts, no_cuts, written
+from gpusplit.cuts.lists import no_cuts
 from gpusplit.cuts.pool import Trial
 from gpusplit.sampling.run import Run
-from gpusplit.sampling.stopping import side_by_side
-from gpusplit.topdown.cpu import SPENT, CpuWalker, Log
+from gpusplit.topdown.cpu import CpuWalker
+from gpusplit.topdown.pilot import Pilot
+from gpusplit.topdown.seeds import Examine, Job, roots
 from gpusplit.topdown.tables import Tempering
-from gpusplit.topdown.trees import Job
+from gpusplit.topdown.trees import DESCENDANTS, FAILED, OWN_WORK, TALLIES, THEIR_WORK, Stage
 
 # The allowance for what went unseen is a standard error. A way of failing that is ERRORS of them large is met HITS
 # times on average, and once more in the pilots. The 95% interval so reaches all that is met less than three times.
@@ -34,9 +35,6 @@ PILOT_HITS, CLOSER_HITS = 0.7, 3.0
 # Each pilot should cost about this many times the last.
 PILOT_GROWTH = 8.0
 LEAST_PILOT_WORK = 100_000
-NOTED_CUTS = 20_000
-# A pilot runs in parts, on threads. How many depends on its work alone.
-MOST_PARTS, PART_WORK = 16, 500_000
 SMALL_POOL = 100
 # So few leaves are often one lucky tree, which says little of what the pool lacks.
 NOISY_LEAVES = 10
@@ -78,10 +76,15 @@ class Plan(NamedTuple):
 
 
 class Planner:
-    """Runs pilots at ever smaller masses. They add the cuts that they meet to the pool."""
+    """Runs pilots at ever smaller masses. They add the cuts that they meet to the pool.
 
-    def __init__(self, tempering: Tempering, known: Known, run: Run) -> None:
-        self.tempering, self._known, self._pool, self._run = tempering, known, known.pool, run
+    place(walker, work) says where a pilot of about so much work is to run.
+    """
+
+    def __init__(
+        self, tempering: Tempering, known: Known, run: Run, place: Callable[[CpuWalker, float], Examine]
+    ) -> None:
+        self.tempering, self._known, self._pool, self._run, self._place = tempering, known, known.pool, run, place
         self._problem = tempering.transport.problem
         self._scouted: dict[float, Scouted] = {}
         self._measured: np.ndarray | None = None  # rows of time, failing and work a state, from the last pilot
@@ -98,17 +101,17 @@ class Planner:
             children = np.zeros(math.ceil((1 - time) / SCOUT_STEP))
             children[:2] = 3
             walker = CpuWalker(self.tempering.forest(time, children, no_cuts()), self._problem)
-            log, commodities = walker.make_log(), self.tempering.transport.commodities
+            stage, commodities = Stage(0, min(2, len(children)), TALLIES, 0), self.tempering.transport.commodities
             enough, first, trees = min(SCOUT_WORK, 50 * self._problem.edges + 2000), 0, max(1, SCOUTS // commodities)
+            sums, seeds, most = np.zeros(TALLIES), 0, 2 * SCOUT_WORK * commodities**0.5
             while trees > first / 2:
-                job = Job(self._key(f"scout {time}"), first, trees, 1)
-                walker.walk(job, 1, self._run.check, log, 2 * SCOUT_WORK * commodities**0.5)
-                first += trees
-                trees = min(30 * first, int(first * (enough / log.tally[SPENT].sum() - 1)))
-            seen, failing, spent = log.tally.astype(float)
-            roots = seen[0] / commodities
-            child_work = (spent[1:].sum() + spent[0] / seen[0] / 2) / (seen[1:].sum() + 1)
-            self._scouted[time] = Scouted(spent[0] / roots, failing[0] / roots, child_work)
+                some = next(roots(walker.forest, Job(self._key(f"scout {time}"), first, trees)))
+                rows = walker.examine(stage, some, self._run.check, most)
+                sums, seeds, first = sums + rows.sum(axis=0), seeds + len(rows), first + trees
+                trees = min(30 * first, int(first * (enough / (sums[OWN_WORK] + sums[THEIR_WORK]) - 1)))
+            child_work = (sums[THEIR_WORK] + sums[OWN_WORK] / seeds / 2) / (sums[DESCENDANTS] + 1)
+            roots_seen = seeds / commodities
+            self._scouted[time] = Scouted(sums[OWN_WORK] / roots_seen, sums[FAILED] / roots_seen, child_work)
         return self._scouted[time]
 
     def _allocate(self, mass: float, hits: float, outside: float = 0.0, error: float = 1.0) -> Plan:
@@ -150,31 +153,20 @@ class Planner:
     def _pilot(self, plan: Plan, most_work: float) -> bool:
         """Returns whether it finished."""
         pool, trees = self._pool, math.ceil(plan.states[0])
-        forest = self.tempering.forest(plan.times[0], plan.children, pool.cuts)
+        walker = CpuWalker(self.tempering.forest(plan.times[0], plan.children, pool.cuts), self._problem)
         self._pilots += 1
-        key = self._key(f"pilot {self._pilots}")
-        parts = max(1, min(MOST_PARTS, trees // 16, int(plan.work / PART_WORK)))
-
-        def walk(part: int) -> tuple[int, Log]:
-            walker = CpuWalker(forest, self._problem)  # a fresh one, since its counted work depends on its past
-            log, first = walker.make_log(NOTED_CUTS // parts), trees * part // parts
-            job = Job(key, first, trees * (part + 1) // parts - first, 1)
-            return int(walker.walk(job, 1, self._run.check, log, most_work / parts)[0]), log
-
-        counts, logs = zip(*side_by_side(walk, parts, self._run), strict=True)
-        before, covers, leaves = self.union.mass, pool.covers, sum(counts)
-        pool.add(functools.reduce(joined_cuts, (written(log.notebook) for log in logs)))
+        job, first = Job(self._key(f"pilot {self._pilots}"), 0, trees), float(plan.times[0])
+        pilot = Pilot(walker, job, self._place(walker, plan.work), most_work)
+        before, covers, commodities = self.union.mass, pool.covers, self.tempering.transport.commodities
+        pool.add(pilot.cuts(self._run.check))
         self.weigh_pool()
-        seen, failing, spent = np.sum([log.tally for log in logs], axis=0, dtype=float)
-        if seen[0] > 4 * SCOUTS:
-            root_work = spent[0] / seen[0] * self.tempering.transport.commodities
-            self._scouted[plan.times[0]] = self.scout(plan.times[0])._replace(root_work=root_work)
-        if any(log.tally[SPENT].sum() + 1 > most_work / parts for log in logs):
+        if trees * commodities > 4 * SCOUTS:
+            self._scouted[first] = self.scout(first)._replace(root_work=pilot.root_work * commodities)
+        if not pilot.finished:
             return False
-        states, work = plan.states * (trees / plan.states[0]), [self.scout(plan.times[0]).child_work]
-        for level in range(1, len(states)):  # with few states, a level is taken to be like the one before
-            work.append((spent[level] + 4 * work[-1]) / (seen[level] + 4))
-        self._measured = np.array([plan.times, failing / states, work[1:] + work[-1:]])
+        levels, failing, work = pilot.by_level(self.scout(first).child_work)
+        states, leaves = plan.states * (trees / plan.states[0]), pilot.leaves
+        self._measured = np.array([plan.times[levels], failing / states[levels], work])
         outside = float(leaves / states[-1])
         self.outside = max(outside / 4, outside - (pool.covers - covers)) * leaves / (leaves + NOISY_LEAVES)
         self.estimate = min(1.0, max(self.union.mass, before + outside, pool.lower_bound()))

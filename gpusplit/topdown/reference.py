@@ -10,8 +10,8 @@ import numpy as np
 
 from gpusplit.compiling.reference_random import subkeys, uniforms
 from gpusplit.flows.transport import Transport
+from gpusplit.topdown.seeds import Job
 from gpusplit.topdown.tables import Forest
-from gpusplit.topdown.trees import Job
 
 MOST_ENTRIES = 2**21
 

@@ -1,8 +1,7 @@
-"""One thread's walk through trees of states, depth first. kernels/trees.cu does the same.
+"""One thread's walk from a *seed* state down through its descendants, depth first. kernels/trees.cu does the same.
 
-A child resumes its parent's flow, and the undo log gives that back for the next child. Whether a state fails does
-not depend on which flow is found, so back ends agree without searching alike. All progress is kept in the thread's
-scratch, so that a walk can pause after any state.
+A seed starts from the base flow. A child resumes its parent's flow, and the undo log gives that back for the next
+child. All that is reported of a seed, its counted work too, depends on that seed alone.
 
 Most children need no search. One fails if its ancestor's cut is still short. It is served if a *lethal* member has
 made up the cut's deficit: one that, tried alone, was enough for the ancestor.
@@ -20,6 +19,7 @@ from gpusplit.flows.detours import (
     FORCED,
     FORCED_CAPACITY,
     LOGGED,
+    SEARCHES,
     STUCK_BEGIN,
     STUCK_END,
     STUCK_STAMP,
@@ -37,8 +37,9 @@ from gpusplit.flows.detours import (
 from gpusplit.topdown.tables import Forest
 
 # More entries of `Scratch.cursor`. LOADED is 1 + the commodity whose base flow is in place. The state at depth
-# ANCHOR - 1 listed the overloads that its descendants try again. LEVELS is the depth in hand, plus 1.
-COMMODITY, TREES, LEVELS, LOADED, ANCHOR, OVERLOADS, EXPLAINER = range(DETOUR_ENTRIES, DETOUR_ENTRIES + 7)
+# ANCHOR - 1 listed the overloads that its descendants try again. LEVELS is 1 + the depth of the state to look at next,
+# or 0 between seeds. BEGAN is the work before that state, which a GPU has no register to spare for.
+COMMODITY, LEVELS, LOADED, ANCHOR, OVERLOADS, EXPLAINER, BEGAN = range(DETOUR_ENTRIES, DETOUR_ENTRIES + 7)
 # Then a frame for each depth: the children still to come, and the OWNER, the last state on the way that was searched.
 # An owner's frame has the log's length and the first overload that it left, that one's component, and its cut's
 # deficit. It watches that cut's degraded members: their number, then for each its component, its capacity and whether
@@ -52,46 +53,57 @@ FAILS, SERVED, UNDECIDED = -1, -2, -3
 # Once a root has so many overloads that cannot be mended, any longer search is left to its children.
 PATIENT_UNTIL, PATIENCE = 3, 150
 STATE_WORK = 8
-# How a launch on a device starts.
-RESUME, NEW_JOB, NEW_SCRATCH = range(3)
+# A seed's tallies: whether it fails, its work, its descendants and their work, and the NEW ones among the last.
+FAILED, OWN_WORK, DESCENDANTS, THEIR_WORK, FOUND = range(5)
+TALLIES = 5
+# Its marks have two bits for each state that it could have at the last depth.
+FAILING, NEW, MARKS_A_WORD = 1, 2, 16
 
 
-class Job(NamedTuple):
-    """Of the `trees` from number `first`, a thread takes every `threads`-th."""
+class Stage(NamedTuple):
+    """From seeds at one depth to another. Each seed gets a row of uint32: its tallies if any, then its marks."""
 
-    stream: np.uint64
     first: int
-    trees: int
-    threads: int
+    last: int
+    tallies: int
+    """TALLIES or 0. With them, states short of the leaves are held against the known cuts too."""
+    words: int
 
 
-def walk_shapes(forest: Forest, log_room: int) -> list[tuple[int, type]]:
+def log_room(forest: Forest) -> int:
+    """A thread whose undo log runs over starts again from the base flow."""
+    edges, uses = len(forest.graph.component), int(np.diff(forest.uses.first).max())
+    return min(2 * edges, 128 * uses) + min(16 * edges, 4096)
+
+
+def walk_shapes(forest: Forest) -> list[tuple[int, type]]:
     """The fields of `Scratch`, then the list of overloads."""
     levels, commodities = len(forest.children), len(forest.uses.first) - 1
-    shapes = scratch_shapes(forest.graph, FRAMES + FRAME * levels, levels, min(2, commodities), log_room)
+    shapes = scratch_shapes(forest.graph, FRAMES + FRAME * levels, levels, min(2, commodities), log_room(forest))
     return [*shapes, (max(1, int(np.diff(forest.uses.first).max())), np.uint32)]
 
 
 @device
-def next_state(forest: Forest, own: Scratch, job: Job, thread: int) -> int:
-    """Set the key of the next state to look at, and return its depth; -1 when the job is done."""
+def plant(own: Scratch, keys: np.ndarray, commodity: int, row: np.ndarray) -> None:
+    """Take a seed in hand: the state with this chain of keys."""
+    for depth in range(len(keys)):
+        own.keys[depth] = keys[depth]
+    for column in range(len(row)):
+        row[column] = 0
+    own.cursor[COMMODITY], own.cursor[LEVELS] = commodity, len(keys)
+    own.cursor[ANCHOR] = own.cursor[EXPLAINER] = own.cursor[SEARCHES] = 0
+
+
+@device
+def _move_on(own: Scratch, stage: Stage, depth: int) -> None:
     cursor = own.cursor
-    depth = cursor[LEVELS] - 1
-    while depth >= 0 and cursor[FRAMES + FRAME * depth + CHILDREN] == 0:
+    while depth >= stage.first and cursor[FRAMES + FRAME * depth + CHILDREN] == 0:
         depth -= 1
-    if depth >= 0:
+    cursor[LEVELS] = 0
+    if depth >= stage.first:
         cursor[FRAMES + FRAME * depth + CHILDREN] -= 1
         own.keys[depth + 1] = subkey(subkey(own.keys[depth], 1), cursor[FRAMES + FRAME * depth + CHILDREN])
-    else:
-        if thread + cursor[TREES] * job.threads >= job.trees:
-            cursor[COMMODITY], cursor[TREES] = cursor[COMMODITY] + 1, 0
-        if cursor[COMMODITY] >= len(forest.uses.first) - 1 or thread >= job.trees:
-            cursor[LEVELS] = 0
-            return -1
-        own.keys[0] = subkey(job.stream, job.first + thread + cursor[TREES] * job.threads)
-        cursor[TREES] += 1
-    cursor[LEVELS] = depth + 2
-    return depth + 1
+        cursor[LEVELS] = depth + 2
 
 
 @device
@@ -169,9 +181,9 @@ def _by_watch(forest: Forest, own: Scratch, owner: int, depth: int) -> int:
 
 
 @device
-def _stuck_at(forest: Forest, own: Scratch, overloads: np.ndarray, owner: int, depth: int) -> bool:
+def _stuck_at(forest: Forest, own: Scratch, overloads: np.ndarray, owner: int, depth: int, leaf: bool) -> bool:
     """Mend the state at `depth`, from the flow at `owner`. If they are the same, it is only a trial."""
-    cursor, frame, leaf = own.cursor, FRAMES + FRAME * depth, depth == len(forest.children) - 1
+    cursor, frame = own.cursor, FRAMES + FRAME * depth
     resumes, stuck = _restore(forest, own, owner), 0
     position, end = forest.uses.first[cursor[COMMODITY]], forest.uses.first[cursor[COMMODITY] + 1]
     if resumes:
@@ -206,30 +218,31 @@ def _stuck_at(forest: Forest, own: Scratch, overloads: np.ndarray, owner: int, d
 
 
 @device
-def fails(forest: Forest, own: Scratch, overloads: np.ndarray, depth: int, shortcuts: bool) -> bool:
+def _fails(forest: Forest, own: Scratch, overloads: np.ndarray, stage: Stage, depth: int) -> bool:
     """Look at the state in hand, and give it children if it fails."""
     cursor, frame = own.cursor, FRAMES + FRAME * depth
-    owner = cursor[frame - FRAME + OWNER] if depth else -1
+    owner = cursor[frame - FRAME + OWNER] if depth > stage.first else -1
     cursor[WORK] += STATE_WORK
     cursor[frame + OWNER] = owner
-    verdict = _by_watch(forest, own, owner, depth) if depth and shortcuts else UNDECIDED
+    verdict = _by_watch(forest, own, owner, depth) if depth > stage.first else UNDECIDED
     while verdict != FAILS and verdict != SERVED:
         if verdict != UNDECIDED:
             cursor[FORCED] = cursor[verdict] + 1
             cursor[FORCED_CAPACITY] = cursor[verdict + 1] + cursor[FRAMES + FRAME * owner + DEFICIT]
-        stuck = _stuck_at(forest, own, overloads, owner, depth if verdict == UNDECIDED else owner)
+        searched = depth if verdict == UNDECIDED else owner
+        stuck = _stuck_at(forest, own, overloads, owner, searched, searched == stage.last)
         cursor[FORCED] = 0
         if verdict != UNDECIDED:
             cursor[verdict + 2] = HARMLESS if stuck else LETHAL
         verdict = SERVED if not stuck else FAILS if verdict == UNDECIDED else UNDECIDED
     whole = signed(forest.children[depth])
     children = whole + (uniform(own.keys[depth], 0) < forest.children[depth] - whole)
-    cursor[frame + CHILDREN] = children * (verdict == FAILS)
+    cursor[frame + CHILDREN] = children * (verdict == FAILS and depth < stage.last)
     return verdict == FAILS
 
 
 @device
-def explained(forest: Forest, own: Scratch, depth: int) -> bool:
+def _explained(forest: Forest, own: Scratch, depth: int) -> bool:
     """Whether a known cut is short. First come the one that explained the last leaf, and two of the stuck edge's."""
     known, rungs = forest.known, forest.rungs
     culprit = own.cursor[FRAMES + FRAME * own.cursor[FRAMES + FRAME * depth + OWNER] + CULPRIT]
@@ -249,7 +262,7 @@ def explained(forest: Forest, own: Scratch, depth: int) -> bool:
 
 
 @device
-def counted_before(forest: Forest, own: Scratch, depth: int) -> bool:
+def _counted_before(forest: Forest, own: Scratch, depth: int) -> bool:
     """Whether an earlier commodity fails too: its walk has then met this same leaf."""
     uses, offset, logged = forest.uses, len(forest.graph.component), own.cursor[LOGGED]
     for commodity in range(own.cursor[COMMODITY]):
@@ -269,35 +282,40 @@ def counted_before(forest: Forest, own: Scratch, depth: int) -> bool:
 
 
 @device
-def walk_on_device(
-    forest: Forest,
-    own: Scratch,
-    overloads: np.ndarray,
-    job: Job,
-    thread: int,
-    start: int,
-    work: int,
-    counts: np.ndarray,
-) -> bool:
-    """Do about `work` more, and return whether any is left. `counts` gets each tree's unexplained leaves."""
+def _position(forest: Forest, own: Scratch, stage: Stage) -> int:
+    """Of the state in hand among the seed's marks. Its digits are the numbers of the children on the way."""
+    position = 0
+    for depth in range(stage.first, stage.last):
+        whole = signed(forest.children[depth])
+        position = position * (whole + (forest.children[depth] > whole)) + own.cursor[FRAMES + FRAME * depth + CHILDREN]
+    return position
+
+
+@device
+def _arrive(forest: Forest, own: Scratch, stage: Stage, row: np.ndarray) -> None:
+    """A state that fails at the last depth is NEW if no known cut explains it, and no earlier commodity counted it."""
+    cursor, leaf = own.cursor, stage.last == len(forest.children) - 1
+    cursor[BEGAN] = cursor[WORK]
+    new = (leaf or stage.tallies > 0) and not _explained(forest, own, stage.last)
+    new = new and not (leaf and _counted_before(forest, own, stage.last))
+    if stage.words:
+        position = _position(forest, own, stage)
+        row[stage.tallies + position // MARKS_A_WORD] |= (FAILING + NEW * new) << 2 * (position % MARKS_A_WORD)
+    if stage.tallies:
+        row[FOUND] += new
+        row[OWN_WORK if stage.first == stage.last else THEIR_WORK] += leaf * (cursor[WORK] - cursor[BEGAN])
+
+
+@device
+def descend(forest: Forest, own: Scratch, overloads: np.ndarray, stage: Stage, row: np.ndarray, work: int) -> None:
+    """Go on with the seed in hand, until it is done or the total work reaches `work`."""
     cursor = own.cursor
-    if start == NEW_SCRATCH:
-        for entry in range(len(cursor)):
-            cursor[entry] = 0
-        for place in range(len(own.flow)):
-            own.flow[place] = 0
-        for node in range(len(own.mark)):
-            own.mark[node] = 0
-    if start != RESUME:
-        cursor[COMMODITY] = cursor[TREES] = cursor[LEVELS] = 0
-        for tree in range(thread, job.trees, job.threads):
-            counts[tree] = 0
-    cursor[WORK] = 0
-    while cursor[WORK] < work:
-        depth = next_state(forest, own, job, thread)
-        if depth < 0:
-            return False
-        leaf = fails(forest, own, overloads, depth, True) and depth == len(forest.children) - 1
-        if leaf and not explained(forest, own, depth) and not counted_before(forest, own, depth):
-            counts[thread + (cursor[TREES] - 1) * job.threads] += 1
-    return True
+    while cursor[LEVELS] and cursor[WORK] < work:
+        cursor[BEGAN] = cursor[WORK]
+        failing, depth = _fails(forest, own, overloads, stage, cursor[LEVELS] - 1), cursor[LEVELS] - 1
+        if stage.tallies:
+            row[FAILED if depth == stage.first else DESCENDANTS] += failing or depth > stage.first
+            row[OWN_WORK if depth == stage.first else THEIR_WORK] += cursor[WORK] - cursor[BEGAN]
+        if failing and depth == stage.last and stage.tallies + stage.words:
+            _arrive(forest, own, stage, row)
+        _move_on(own, stage, cursor[LEVELS] - 1)

@@ -8,8 +8,8 @@ from baseline.run import measure
 
 import gpusplit
 from bench.common import CASES, DATA, REFERENCE, SPEED_CASES, geometric_mean, header, load_cases, row, run, wnrv
-from gpusplit.devices.selection import GPU_BACKENDS, choose_backend
-from gpusplit.model.settings import METHODS
+from gpusplit.devices.selection import open_device
+from gpusplit.model.settings import GPU_BACKENDS, METHODS
 
 ROUNDS = 4
 SPLITTING: dict[str, Any] = {"method": "splitting", "reduce": False}
@@ -40,7 +40,7 @@ def splitting() -> None:
     others = ["numpy"]
     for name in GPU_BACKENDS:
         try:
-            others.append(choose_backend(name).backend.name)
+            others.append(open_device(name).name)
         except gpusplit.BackendError as error:
             print(error)
     header("Case", "Yardstick WNRV", "`cpu` WNRV", "`cpu` gain", *(f"`{name}` gain" for name in others))

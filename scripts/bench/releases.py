@@ -33,7 +33,7 @@ def _folder() -> str:
 
 
 @functools.cache
-def _first_release() -> Path:
+def first_release() -> Path:
     """Installed beside the present code, with which it shares its dependencies."""
     target, source = Path(_folder(), "first"), f"git+{ROOT.as_uri()}@{FIRST_RELEASE}"
     install = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target", str(target), source]
@@ -62,7 +62,7 @@ def _verdict(case: Case, results: list[dict[str, Any]]) -> str:
 
 
 @functools.cache
-def _large_cases() -> dict[str, Case]:
+def large_cases() -> dict[str, Case]:
     """The grids are generated; the rest are left out where the public files are absent."""
     made = {f"grid{side}.csv": grid_arguments(_folder(), side)[1] for side in (71, 224)}
     steps = ((row, column, down) for row in range(71) for column in range(71) for down in (1, 0))
@@ -78,8 +78,8 @@ def _large_cases() -> dict[str, Case]:
 def large() -> None:
     header("Case", "0.1.0, s", "0.1.0", "Now, s", "Now", "Gain", "Lower bound over estimate", "Two threads over one")
     gains, times = [], {}
-    for name, case in _large_cases().items():
-        old, new = _timed(_first_release(), case), _timed(ROOT, case, SEEDS)
+    for name, case in large_cases().items():
+        old, new = _timed(first_release(), case), _timed(ROOT, case, SEEDS)
         times[name] = _seconds(new)
         gains.append(_seconds(old) / times[name])
         lower = min(each["bounds"][0] / each["unreliability"] for each in new)
@@ -93,7 +93,7 @@ def large() -> None:
 
 def tight() -> None:
     header("Case", "Seconds to 0.1%", "")
-    for name, case in _large_cases().items():
+    for name, case in large_cases().items():
         results = _timed(ROOT, case, rel_error=0.001)
         row(name, _seconds(results), _verdict(case, results))
 
@@ -103,7 +103,7 @@ def small() -> None:
     ratios = []
     for name in SPEED_CASES:
         figures = []
-        for code in (_first_release(), ROOT):
+        for code in (first_release(), ROOT):
             seeds = (1,) if name == "grid20-inner" else tuple(range(8))
             split = _timed(code, CASES[name], seeds, method="splitting", reduce=False)
             wnrv = statistics.mean(each["seconds"] * each["rel_error"] ** 2 for each in split)

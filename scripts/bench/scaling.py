@@ -14,6 +14,7 @@ import numpy as np
 
 import gpusplit
 from bench.common import CASES, header, row, run
+from gpusplit.devices.offloading import MOST_SLOTS
 from gpusplit.io.examples import grid_links
 from gpusplit.model.settings import Settings
 from gpusplit.posing import Request, pose
@@ -62,9 +63,8 @@ def threads() -> None:
 
 
 class _TimedBackend(CpuBackend):
-    """Counts the seconds spent in kernels, so that the rest is the driver's. Its batches are a device's."""
+    """Counts the seconds spent in kernels, so that the rest is the driver's."""
 
-    on_device = True
     seconds = 0.0
 
     def populate(self, tables: Tables, slots: int) -> CpuPopulation:
@@ -89,7 +89,7 @@ def driver() -> None:
         problem = build_problem(pose(keywords.pop("network"), Request(**keywords)))
         splitter = Splitter(problem, Run(Settings(seed=1, replications=1)), backend, guide=True)
         simulator = splitter.simulator(splitter.plan(), "driver")
-        count = min(simulator.pace.largest_batch, 30_000 // problem.edges)
+        count = min(MOST_SLOTS // max(simulator.efforts), 30_000 // problem.edges)  # a device's batch
         simulator.trace(0, count)
         backend.seconds, began = 0.0, time.perf_counter()
         simulator.trace(count, count)

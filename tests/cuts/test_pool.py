@@ -15,10 +15,9 @@ from gpusplit.cuts.covers import NO_CROWD
 from gpusplit.cuts.pool import Pool
 from gpusplit.cuts.tree import CutTree
 from gpusplit.flows.outages import least_capacities
-from gpusplit.flows.states import carries
 from gpusplit.flows.transport import make_transport
 from tests.oracle import STANDARD_ERRORS, brute_force, network_of, random_network
-from tests.problems import KERNEL_CASES, first_links, grid, problem_of, searched
+from tests.problems import KERNEL_CASES, carries, first_links, grid, problem_of, searched
 
 
 def assert_union_is(pool, truth, most_spread):

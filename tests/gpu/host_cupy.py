@@ -23,7 +23,7 @@ class DeviceArray:
     """Offers only what the back end may use, with CuPy's own demands on the arguments."""
 
     def __init__(self, device, memory):
-        self.device, self.memory = device, memory
+        self.device, self.memory, self.shape = device, memory, memory.shape
 
     def __getitem__(self, index):
         assert isinstance(index, slice)
@@ -34,18 +34,14 @@ class DeviceArray:
         self.device.log.append(("upload", arr.nbytes))
         self.memory[...] = arr
 
-    def get(self, out=None):
+    def get(self):
         self.device.log.append(("download", self.memory.nbytes))
-        if out is None:
-            return self.memory.copy()
-        assert (out.dtype, out.shape) == (self.memory.dtype, self.memory.shape) and out.flags.c_contiguous
-        out[...] = self.memory
-        return out
+        return self.memory.copy()
 
 
 class HostKernel:
     def __init__(self, device, code, name, options):
-        assert name in ("advance", "walk") and "--fmad=false" in options
+        assert name in ("advance", "gather", "walk") and "--fmad=false" in options
         self.device, self.code, self.name = device, code, name
 
     def compile(self):
@@ -62,7 +58,7 @@ class HostKernel:
             self.device.processes[self.code] = subprocess.Popen([folder / "run"], **pipes)
 
     def __call__(self, grid, block, args):
-        self.device.log.append(("launch", 0))
+        self.device.log.append(("launch", grid[0] * block[0]))
         process = self.device.processes[self.code]
         assert all(isinstance(each, DeviceArray | np.generic) for each in args), "CuPy would widen or reject it"
         memories = [each.memory if isinstance(each, DeviceArray) else np.array(each) for each in args]
@@ -85,7 +81,7 @@ class HostCupy:
         self.cuda = SimpleNamespace(runtime=SimpleNamespace(memGetInfo=lambda: (self.free, 2**30)))
 
     def get_default_memory_pool(self):
-        return SimpleNamespace(free_bytes=lambda: 0)
+        return SimpleNamespace(free_bytes=lambda: 0, free_all_blocks=lambda: None)
 
     def asarray(self, a):
         self.log.append(("allocate", a.nbytes))

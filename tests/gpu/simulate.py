@@ -5,14 +5,14 @@ import sys
 
 import numpy as np
 
-from gpusplit.devices import driver as cuda
-from gpusplit.devices import numba_cuda
+from gpusplit.devices import numba_cuda, protocol
+from gpusplit.devices.backend import DeviceBackend
 from tests.problems import KERNEL_CASES, VARIANTS, fingerprint, leaves
 
 if __name__ == "__main__":
     np.seterr(over="ignore")
-    cuda.BLOCK = numba_cuda.BLOCK = 8  # the simulator starts a real thread for each
-    backend = numba_cuda.NumbaCudaBackend()
+    protocol.BLOCK = 8  # the simulator starts a real thread for each
+    backend = DeviceBackend(numba_cuda.NumbaCudaDevice())
     runs = json.loads(sys.argv[1])
     fingerprints = [fingerprint(backend, KERNEL_CASES[case](), 6, **VARIANTS[variant]) for case, variant in runs]
     print(json.dumps([fingerprints, [leaves(backend, make(), 6) for make in KERNEL_CASES.values()]]))

@@ -27,11 +27,12 @@ def test_the_cuda_source_compiles_without_spills(architecture, search):
 @needs("numba_cuda")
 @pytest.mark.parametrize(("word", "architecture"), [("int16", 75), ("int64", 120)])
 def test_the_numba_kernel_compiles_and_nothing_can_be_fused(word, architecture):
-    ptx = gpu_report.compile_numba_ptx(word, architecture)
+    code = gpu_report.compile_numba_splitting(word, architecture)
+    ptx = gpu_report.linked_ptx(code, architecture)
     assert "fma.rn.f64" not in ptx and "NRT_" not in ptx
     for target in gpu_report.ARCHITECTURES:
         if target == architecture or word == "int16":
-            assert gpu_report.assemble_ptx(ptx, target).spilled_bytes == 0
+            assert gpu_report.linked_usage(ptx, target).spilled_bytes == 0
 
 
 @needs("cupy")
@@ -43,9 +44,10 @@ def test_the_cuda_source_of_the_trees_compiles_without_spills(architecture):
 
 @needs("numba_cuda")
 def test_the_numba_kernel_of_the_trees_compiles_and_nothing_can_be_fused():
-    ptx = gpu_report.compile_numba_trees_ptx(75)
+    code = gpu_report.compile_numba_trees(75)
+    ptx = gpu_report.linked_ptx(code, 75)
     assert "fma.rn.f64" not in ptx and "NRT_" not in ptx
-    assert gpu_report.assemble_ptx(ptx, 89).spilled_bytes == 0
+    assert gpu_report.linked_usage(code, 89).spilled_bytes == 0
 
 
 @needs("numba_cuda")

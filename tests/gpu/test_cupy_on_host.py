@@ -1,19 +1,23 @@
 import inspect
+import math
 
 import numpy as np
 import pytest
 
 import gpusplit
-from gpusplit.devices import cupy as cupy_backend
-from gpusplit.devices import selection
-from gpusplit.devices import trees as topdown_device
+from gpusplit.devices import cupy as cupy_device
+from gpusplit.devices import placement, selection
+from gpusplit.devices import trees as device_trees
+from gpusplit.devices.backend import DeviceBackend
+from gpusplit.devices.driver import Card
 from gpusplit.model.settings import Settings
 from gpusplit.sampling.run import Run
 from gpusplit.simulator.backends.cpu import CpuBackend
 from gpusplit.simulator.planning import Plan, Splitter
+from gpusplit.topdown import trees
 from tests.gpu.host_cupy import HostCupy
 from tests.gpu.tools import needs, needs_program
-from tests.problems import KERNEL_CASES, VARIANTS, fingerprint, leaves
+from tests.problems import KERNEL_CASES, VARIANTS, fingerprint, leaves, pilot_rows
 
 pytestmark = [needs_program("g++"), pytest.mark.xdist_group("host kernels")]
 
@@ -26,46 +30,67 @@ def device(tmp_path_factory):
 
 
 @pytest.fixture
+def backend(device):
+    return DeviceBackend(cupy_device.CupyDevice(device))
+
+
+@pytest.fixture
 def as_gpu(device, monkeypatch):
-    monkeypatch.setattr(selection, "count_devices", lambda: 1)
-    monkeypatch.setattr(selection, "_open_gpu", lambda name: cupy_backend.CupyBackend(device))
-    selection._checked_gpu.cache_clear()
-    yield device
-    selection._checked_gpu.cache_clear()
+    monkeypatch.setattr(selection, "first_card", lambda: Card("host", 89, 13000))
+    monkeypatch.setattr(selection, "_open", lambda name: cupy_device.CupyDevice(device))
+    monkeypatch.setattr(placement, "GRACE_SECONDS", math.inf)
+    for name, empty in (("_devices", {}), ("_passed", set()), ("_faults", [])):
+        monkeypatch.setattr(selection, name, empty)
+    device.log.clear()
+    return device
+
+
+def be_eager(monkeypatch):
+    for name in ("START_SECONDS", "WARM_SECONDS"):
+        monkeypatch.setattr(placement, name, 1e-9)
+    monkeypatch.setattr("gpusplit.sampling.batches.MEASURED_SECONDS", 1e-9)
 
 
 @pytest.mark.parametrize("variant", VARIANTS)
 @pytest.mark.parametrize("case", KERNEL_CASES)
-def test_the_cuda_source_equals_the_cpu_bit_for_bit(device, case, variant):
+def test_the_cuda_source_equals_the_cpu_bit_for_bit(backend, case, variant):
     problem = KERNEL_CASES[case]()
     expected = fingerprint(CpuBackend(), problem, 70, **VARIANTS[variant])
-    assert fingerprint(cupy_backend.CupyBackend(device), problem, 70, **VARIANTS[variant]) == expected
+    assert fingerprint(backend, problem, 70, **VARIANTS[variant]) == expected
 
 
 @pytest.mark.parametrize("case", KERNEL_CASES)
-def test_the_cuda_source_of_the_trees_counts_the_cpus_leaves(device, case, monkeypatch):
+def test_the_cuda_source_of_the_trees_counts_the_cpus_leaves(backend, case, monkeypatch):
     problem = KERNEL_CASES[case]()
-    assert leaves(cupy_backend.CupyBackend(device), problem, 150) == leaves(CpuBackend(), problem, 150)
+    assert leaves(backend, problem, 150) == leaves(CpuBackend(), problem, 150)
+    assert pilot_rows(backend, problem, 50) == pilot_rows(CpuBackend(), problem, 50)
     # Few threads with several trees each, and logs that run over.
-    monkeypatch.setattr(topdown_device, "MOST_THREADS", 7)
-    for module in (topdown_device, cupy_backend):
+    monkeypatch.setattr(device_trees, "MOST_THREADS", 7)
+    for module in (trees, cupy_device):
         monkeypatch.setattr(module, "log_room", lambda forest: 9)
-    assert leaves(cupy_backend.CupyBackend(device), problem, 60, 0.05) == leaves(CpuBackend(), problem, 60, 0.05)
+    assert leaves(backend, problem, 60, 0.05) == leaves(CpuBackend(), problem, 60, 0.05)
+    assert pilot_rows(backend, problem, 30, 0.05) == pilot_rows(CpuBackend(), problem, 30, 0.05)
 
 
 def test_a_gpu_walks_the_trees_if_it_is_named_or_the_work_is_long(as_gpu, monkeypatch):
     def estimate(backend):
-        return gpusplit.estimate("dodecahedron-continuous", demand=250, seed=2, rel_error=0.05, backend=backend)
+        return gpusplit.estimate("dodecahedron-continuous", demand=250, seed=2, rel_error=0.005, backend=backend)
 
-    on_cpu, quick, named = estimate("cpu"), estimate("auto"), estimate("cupy")
-    monkeypatch.setattr(selection, "DEVICE_WORK", 0)
-    assert [result.backend for result in (quick, named, estimate("auto"))] == ["cpu", "cupy", "cupy"]
-    assert on_cpu.method == "known-cuts" and on_cpu.ci == quick.ci == named.ci
+    on_cpu, quick = estimate("cpu"), estimate("auto")
+    assert not as_gpu.log and not selection.started()
+    be_eager(monkeypatch)
+    monkeypatch.setattr(as_gpu, "free", 2**25)
+    long = estimate("auto")
+    assert min(threads for kind, threads in as_gpu.log if kind == "launch") >= 1024
+    monkeypatch.setattr(as_gpu, "free", 2**22)
+    named = estimate("cupy")
+    assert [result.backend for result in (quick, long, named)] == ["cpu", "cupy", "cupy"]
+    assert on_cpu.method == "known-cuts" and on_cpu.ci == quick.ci == long.ci == named.ci
 
 
 def test_auto_takes_a_working_gpu_and_gets_the_cpus_answer_in_little_memory(as_gpu, monkeypatch):
     monkeypatch.setattr(as_gpu, "free", 2**21)
-    as_gpu.log.clear()
+    be_eager(monkeypatch)
     options = {"method": "splitting", "seed": 3, "rel_error": 0.05}
     on_gpu = gpusplit.estimate("dodecahedron", **options)
     on_cpu = gpusplit.estimate("dodecahedron", backend="cpu", **options)
@@ -75,21 +100,37 @@ def test_auto_takes_a_working_gpu_and_gets_the_cpus_answer_in_little_memory(as_g
 
 
 def test_a_gpu_that_computes_wrongly_is_refused(as_gpu, monkeypatch):
-    source = cupy_backend.kernel_source
-    monkeypatch.setattr(cupy_backend, "kernel_source", lambda *variant: source(*variant).replace(">> 31", ">> 30"))
-    assert "disagrees" in selection.choose_backend("auto").note
+    source = cupy_device.kernel_source
+    monkeypatch.setattr(cupy_device, "kernel_source", lambda *variant: source(*variant).replace(">> 31", ">> 30"))
+    assert "disagrees" in selection.choose_device("auto", "splitting")[1]
     with pytest.raises(gpusplit.BackendError, match="disagrees"):
-        selection.choose_backend("cupy")
+        gpusplit.estimate("dodecahedron", method="splitting", backend="cupy")
 
 
-def test_a_level_is_two_uploads_a_launch_and_one_download(device):
-    splitter = Splitter(KERNEL_CASES["general"](), Run(Settings(seed=1)), cupy_backend.CupyBackend(device), guide=False)
+def test_a_level_is_two_uploads_a_launch_and_one_download(device, backend):
+    splitter = Splitter(KERNEL_CASES["general"](), Run(Settings(seed=1)), backend, guide=False)
     simulator = splitter.simulator(Plan(np.array([0.2, 0.4]), (50, 50)), "test")
     simulator.trace(0, 4)
     device.log.clear()
     simulator.trace(4, 4)
-    level = [("upload", 8 * 4), ("upload", 4 * 200), ("launch", 0), ("download", 8 * 200)]
-    assert device.log[4:] == 2 * level
+    level = [("upload", 8 * 4), ("upload", 4 * 200), ("launch", 256), ("download", 8 * 200)]
+    assert device.log == 2 * level
+
+
+def test_only_the_states_that_are_kept_come_back(device, backend):
+    problem = KERNEL_CASES["general"]()
+    splitter = Splitter(problem, Run(Settings(seed=1)), backend, guide=True, finish=False)
+    simulator = splitter.simulator(Plan(np.array([0.5, 1.0]), (500, 500)), "test")
+    states = simulator.failures(0, 2, lambda replication, weights: (np.arange(3), weights[:3])).capacities
+    assert states.shape == (6, problem.components) and device.log[-1] == ("download", 2 * states.size)
+
+
+def test_the_budget_counts_what_is_allocated(device, backend):
+    splitter = Splitter(KERNEL_CASES["general"](), Run(Settings(seed=1)), backend, guide=True)
+    tables = splitter.simulator(Plan(np.ones(1), (8,)), "test").tables
+    device.log.clear()
+    backend.populate(tables, 4096)
+    assert sum(size for _, size in device.log) == pytest.approx(4096 * backend.slot_bytes(tables), rel=0.01)
 
 
 @needs("cupy")
@@ -97,8 +138,9 @@ def test_the_stand_in_offers_only_what_cupy_does():
     import cupy
 
     assert list(inspect.signature(cupy.empty).parameters)[:2] == ["shape", "dtype"]
-    assert "set(self, arr" in cupy.ndarray.set.__doc__ and "out=None" in cupy.ndarray.get.__doc__
+    assert "set(self, arr" in cupy.ndarray.set.__doc__ and callable(cupy.ndarray.get)
     assert "__call__(self, grid, block, args" in cupy.RawKernel.__call__.__doc__
     assert callable(cupy.cuda.runtime.memGetInfo) and callable(cupy.get_default_memory_pool().free_bytes)
-    kernel = cupy.RawKernel("", cupy_backend.KERNEL_NAME, options=cupy_backend.OPTIONS)
-    assert kernel.options == cupy_backend.OPTIONS and callable(kernel.compile)
+    assert callable(cupy.get_default_memory_pool().free_all_blocks)
+    kernel = cupy.RawKernel("", "advance", options=cupy_device.OPTIONS)
+    assert kernel.options == cupy_device.OPTIONS and callable(kernel.compile)

@@ -1,10 +1,12 @@
 import pytest
 
 import gpusplit
+from gpusplit.devices.backend import DeviceBackend
 from gpusplit.devices.driver import count_devices
-from gpusplit.devices.selection import GPU_BACKENDS, choose_backend
+from gpusplit.devices.selection import open_device
+from gpusplit.model.settings import GPU_BACKENDS
 from gpusplit.simulator.backends.cpu import CpuBackend
-from tests.problems import KERNEL_CASES, VARIANTS, fingerprint, leaves
+from tests.problems import KERNEL_CASES, VARIANTS, fingerprint, leaves, pilot_rows
 
 pytestmark = [
     pytest.mark.skipif(not count_devices(), reason="no CUDA device"),
@@ -13,11 +15,13 @@ pytestmark = [
 
 
 def test_a_real_device_equals_the_cpu_bit_for_bit(backend):
+    device = DeviceBackend(open_device(backend))
     for case, make in KERNEL_CASES.items():
-        assert leaves(choose_backend(backend).backend, make(), 1000) == leaves(CpuBackend(), make(), 1000), case
+        assert leaves(device, make(), 1000) == leaves(CpuBackend(), make(), 1000), case
+        assert pilot_rows(device, make(), 1000) == pilot_rows(CpuBackend(), make(), 1000), case
         for variant in VARIANTS.values():
             expected = fingerprint(CpuBackend(), make(), 1000, **variant)
-            assert fingerprint(choose_backend(backend).backend, make(), 1000, **variant) == expected, (case, variant)
+            assert fingerprint(device, make(), 1000, **variant) == expected, (case, variant)
 
 
 def test_a_whole_estimate_on_a_real_device(backend):

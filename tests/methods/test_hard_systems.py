@@ -86,7 +86,7 @@ def test_the_check_sees_a_quarter_missing_among_cuts_that_overlap(monkeypatch):
 
     options = {"all_terminal": True, "method": "splitting", "seed": 1, "rel_error": 0.003}
     assert gpusplit.estimate(network, **options).converged
-    monkeypatch.setattr("gpusplit.api.cross_checked", lowered)
+    monkeypatch.setattr(evidence, "cross_checked", lowered)
     assert not gpusplit.estimate(network, **options).converged
 
 

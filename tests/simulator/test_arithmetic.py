@@ -48,7 +48,8 @@ def test_steps_that_sum_to_one_give_the_law_itself(name, masses, times):
 @given(st.lists(st.sampled_from([0, -0.5, 1e-9, 0.3, 1.0]), min_size=1, max_size=30), st.integers(1, 40))
 def test_resampling_gives_each_live_slot_its_share_of_children(weights, wanted):
     weights, parents = np.array([weights], float), np.empty((1, wanted), np.int32)
-    resample(weights, 0, np.array([9], np.uint64), np.empty(1, np.uint64), np.ones(1), np.empty((4, 1)), parents)
+    efforts, keys = (np.array([weights.size]), np.array([wanted])), (np.array([9], np.uint64), np.empty(1, np.uint64))
+    resample(weights, *efforts, 0, *keys, np.ones(1), np.empty((4, 1)), parents)
     live = np.maximum(weights[0], 0)
     if not live.any():
         assert (parents == -1).all()

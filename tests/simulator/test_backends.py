@@ -6,13 +6,12 @@ from hypothesis import strategies as st
 
 import gpusplit
 from gpusplit import Law
-from gpusplit.flows.states import carries
 from gpusplit.simulator.backends.cpu import CpuBackend
 from gpusplit.simulator.backends.numpy import NumpyBackend
 from gpusplit.simulator.clocks import Clock
 from gpusplit.simulator.tables import make_tables
 from tests.oracle import max_flow, random_network
-from tests.problems import KERNEL_CASES, VARIANTS, fingerprint, grid, problem_of
+from tests.problems import KERNEL_CASES, VARIANTS, carries, fingerprint, grid, problem_of
 
 
 @pytest.mark.parametrize("variant", [name for name in VARIANTS if name != "push-relabel"])

@@ -15,8 +15,9 @@ from gpusplit.methods.acyclic.dag import Dag, make_dag
 from gpusplit.model.errors import UnsupportedError
 from gpusplit.model.result import Result
 from gpusplit.problem.problem import Problem
+from gpusplit.sampling.batches import Batches
 from gpusplit.sampling.run import Run
-from gpusplit.sampling.stopping import Batches, block_size, conclude, next_target, sample_until
+from gpusplit.sampling.stopping import block_size, conclude, next_target, sample_until
 from gpusplit.sampling.summary import FEWEST_REPLICATIONS, UNSEEN, Sampling, summarise
 
 ZERO_ONE_CONSTANT = 4 * (math.e - 2)

@@ -175,13 +175,12 @@ class NumpyPopulation:
         self._states[slots] = survivors.states
         return weights
 
-    def states(self, slots: int) -> np.ndarray:
-        return self._states[:slots]
+    def capacities(self, slots: np.ndarray) -> np.ndarray:
+        return self._tables.capacities(self._states[slots])
 
 
 class NumpyBackend:
     name = "numpy"
-    on_device = False
 
     def populate(self, tables: Tables, slots: int) -> NumpyPopulation:
         if tables.rules.flow == PUSH_RELABEL:
@@ -193,6 +192,3 @@ class NumpyBackend:
 
     def slot_bytes(self, tables: Tables) -> int:
         return 64 * len(tables.root)
-
-    def free_bytes(self) -> None:
-        return None

@@ -7,8 +7,8 @@ import numpy as np
 
 from gpusplit.flows.transport import Transport
 from gpusplit.simulator.tables import Tables
+from gpusplit.topdown.seeds import Job
 from gpusplit.topdown.tables import Forest
-from gpusplit.topdown.trees import Job
 
 
 class Population(Protocol):
@@ -24,8 +24,8 @@ class Population(Protocol):
         A long call runs `check` now and then, which raises when time is out.
         """
 
-    def states(self, slots: int) -> np.ndarray:
-        """The last generation on the host: word [slots, rows]."""
+    def capacities(self, slots: np.ndarray) -> np.ndarray:
+        """int64 [slots, components], of these slots of the last generation."""
 
 
 class Walker(Protocol):
@@ -35,14 +35,9 @@ class Walker(Protocol):
 
 class Backend(Protocol):
     name: str
-    on_device: bool
-    """A device is fed large batches by one host thread; otherwise each thread runs small batches of its own."""
 
     def populate(self, tables: Tables, slots: int) -> Population: ...
 
     def walker(self, forest: Forest, transport: Transport) -> Walker: ...
 
     def slot_bytes(self, tables: Tables) -> int: ...
-
-    def free_bytes(self) -> int | None:
-        """Of device memory; None on the host, where `--memory` rules."""

@@ -10,7 +10,7 @@ from gpusplit.simulator.device.guide import escape_chance, flag_lethal
 from gpusplit.simulator.device.push_relabel import push_relabel
 from gpusplit.simulator.device.repair import capacity_of, repair
 from gpusplit.simulator.device.small import search_small
-from gpusplit.simulator.tables import PUSH_RELABEL, RESTART, Rules
+from gpusplit.simulator.tables import PUSH_RELABEL, RESTART, Constants, Rules
 
 
 @device
@@ -79,27 +79,19 @@ def _search(
 
 @device
 def advance_trajectory(
-    graph: Graph,
-    ladder: Ladder,
-    demands: np.ndarray,
-    rules: Rules,
-    masks: np.ndarray,
-    steps: np.ndarray,
-    ahead: np.ndarray,
-    remainders: np.ndarray,
+    constants: Constants,
     step: int,
     key: np.uint64,
     parent: np.ndarray,
     child: np.ndarray,
-    work: np.ndarray,
-    wide: np.ndarray,
-    draws: np.ndarray,
+    scratch: tuple[np.ndarray, ...],
 ) -> float:
     """Make `child` a copy of `parent`, one step on, and return its weight.
 
     The weight is 0 if the demand is now met, and otherwise the chance of escaping lethal repairs in the next step.
     A negative weight ends the trajectory: it is minus the exact probability that it fails at time 1.
     """
+    (graph, ladder, demands, rules, masks, steps, ahead, remainders), (work, wide, draws) = constants, scratch
     rows, arcs, nodes = len(child), len(graph.head), len(graph.first) - 1
     for row in range(rows):
         child[row] = parent[row]
