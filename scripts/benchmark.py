@@ -3,7 +3,7 @@
 import argparse
 import platform
 
-from bench import efficiency, releases, scaling, workflow
+from bench import efficiency, limits, offloaded, releases, scaling, workflow
 
 import gpusplit
 from gpusplit.sampling.run import available_cores
@@ -14,7 +14,9 @@ SECTIONS = {
     "auto": efficiency.auto,
     "large": releases.large,
     "tight": releases.tight,
+    "host": offloaded.host,
     "kinds": releases.kinds,
+    "limits": limits.limits,
     "small": releases.small,
     "methods": efficiency.methods,
     "variances": efficiency.variances,

@@ -1,0 +1,50 @@
+"""How far past its time limit each method runs, on questions that make single steps long."""
+
+from typing import Any
+
+from scipy import stats
+
+import gpusplit
+from bench.common import header, row
+from bench.releases import large_cases
+from gpusplit import Link, Network
+from gpusplit.compiling.jit import working_clock
+from gpusplit.model.errors import UnsupportedError
+from gpusplit.model.settings import METHODS
+
+LIMIT = 1.5
+FILES = ("grid224", "torus71-all-terminal", "case10000-adequacy", "chicago-transfer", "philadelphia-connected")
+
+
+def _questions() -> dict[str, dict[str, Any]]:
+    questions = {name: dict(case["keywords"]) for name, case in large_cases().items() if name in FILES}
+    for keywords in questions.values():
+        keywords["network"] = gpusplit.read_network(keywords["network"], directed=keywords.pop("directed", None))
+    grid = questions["grid224"]["network"]
+    laws = [gpusplit.law_from_scipy(stats.norm(100 + n, 10)) for n in range(20)]
+    parallel = Network(("s", "t"), tuple(Link("s", "t", law) for law in laws))
+    return questions | {
+        "grid224, connected": {"network": grid, "source": "r56c56", "sink": "r167c167"},
+        "grid224, 200 pairs": {"network": grid, "pairs": [(f"r9c{n + 9}", f"r200c{210 - n}", 200) for n in range(200)]},
+        "20 normal laws": {"network": parallel, "source": "s", "sink": "t", "demand": 1950},
+    }
+
+
+def limits() -> None:
+    print(f"With --time-limit {LIMIT} and an error that is out of reach; posing the question counts.")
+    header("Method", "Questions that it takes", "Most seconds past the limit", "On")
+    questions = _questions()
+    for method in (*METHODS, "explain"):
+        late = {}
+        for name, keywords in questions.items():
+            settings, began = {"time_limit": LIMIT, "rel_error": 1e-7, "seed": 1, "backend": "cpu"}, working_clock()
+            try:
+                if method == "explain":
+                    gpusplit.explain(**keywords, **settings)
+                else:
+                    gpusplit.estimate(**keywords, **settings, method=method)
+            except UnsupportedError:
+                continue
+            late[name] = working_clock() - began - LIMIT
+        worst = max(late, key=late.__getitem__)
+        row(f"`{method}`", len(late), max(0.0, late[worst]), worst)
