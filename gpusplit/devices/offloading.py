@@ -25,6 +25,8 @@ T = TypeVar("T")
 MOST_SLOTS = 2**20
 # A pilot is followed by at least so many times its work.
 AFTER_A_PILOT = 8
+# Few roots fail, so a batch needs so many times the least threads for its later stages to be full too.
+WIDE = 32
 
 
 class SharedStages:
@@ -81,7 +83,9 @@ class Trees:
         def in_stages(first: int, count: int) -> tuple[int, np.ndarray]:
             return count, values(first, count_in_stages(forest, self._job(first, count), count, stages), run.threads)
 
-        return draw, DeviceBatches(placement, in_stages, 1, self._work / WORK_A_SECOND / run.threads)
+        # A stage that is too narrow goes to the host by itself.
+        least = min(FEWEST_REPLICATIONS, math.ceil(WIDE * LEAST_THREADS / self._trees))
+        return draw, DeviceBatches(placement, in_stages, LEAST_THREADS, self._work / WORK_A_SECOND / run.threads, least)
 
     def _job(self, first: int, count: int) -> Job:
         return Job(self._stream, first * self._trees, count * self._trees)
@@ -98,8 +102,8 @@ class SplittingBatches(Generic[T]):
         self._twin: Simulator | None = None
 
     def offload(self) -> DeviceBatches[T]:
-        least = math.ceil(LEAST_THREADS / min(self._host.efforts[1:]))
-        return DeviceBatches(self._placement, self._work, least, 0.0 if self._host.fits_the_host else math.inf)
+        seconds_each = 0.0 if self._host.fits_the_host else math.inf
+        return DeviceBatches(self._placement, self._work, min(self._host.efforts[1:]), seconds_each)
 
     def _work(self, first: int, wanted: int) -> tuple[int, T] | None:
         placement, host, widest = self._placement, self._host, max(self._host.efforts)

@@ -12,7 +12,7 @@ from typing import Generic, TypeVar
 from gpusplit.compiling.jit import working_clock
 from gpusplit.devices import selection
 from gpusplit.devices.driver import is_out_of_memory, library, one_line
-from gpusplit.devices.protocol import Device
+from gpusplit.devices.protocol import LEAST_THREADS, Device
 from gpusplit.devices.selection import Kernel
 from gpusplit.devices.sizing import Sizer
 from gpusplit.model.errors import BackendError, InputError
@@ -127,20 +127,23 @@ class DeviceBatches(Generic[T]):
     """The main sampling's `Offload`. A back end that was asked for by name gets all of it.
 
     work(first, count) does that many replications or fewer, and returns their number and result; or None.
-    Under `auto` a batch has at least `least`. `seconds_each` is the CPU's pace, if there is a forecast.
+    `width` is the threads that a replication gives a launch, and `seconds_each` the CPU's pace, if there is a forecast.
+    Under `auto`, batches are never so small that their launches would be, nor below `least`, while there are so many.
     """
 
     def __init__(
-        self, placement: Placement, work: Callable[[int, int], tuple[int, T] | None], least: int, seconds_each: float
-    ) -> None:
+        self, placement: Placement, work: Callable[[int, int], tuple[int, T] | None], width: int, seconds_each: float,
+        least: int = 1,
+    ) -> None:  # fmt: skip
         self._placement, self._work, self._seconds_each = placement, work, seconds_each
-        self._least = 1 if placement.named else least
+        self._enough = 1 if placement.named else math.ceil(LEAST_THREADS / width)
+        self._least = 1 if placement.named else max(least, self._enough)
         self._sizer: Sizer | None = None
 
     def wants(self, left: int, seconds_each: float) -> bool:
         self._seconds_each = seconds_each or self._seconds_each
         seconds = math.inf if self._placement.named else left * self._seconds_each
-        return left >= self._least and self._placement.wants(seconds)
+        return left >= self._enough and self._placement.wants(seconds)
 
     def take(self, first: int, left: int) -> tuple[int, T] | None:
         placement, run = self._placement, self._placement.run

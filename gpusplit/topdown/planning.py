@@ -35,6 +35,8 @@ PILOT_HITS, CLOSER_HITS = 0.7, 3.0
 # Each pilot should cost about this many times the last.
 PILOT_GROWTH = 8.0
 LEAST_PILOT_WORK = 100_000
+# Much work in few trees shares badly among threads, and is forecast badly. It must promise to be this much less.
+DEAR_WORK, FEW_TREES, FEW_TREES_GAIN = 20_000_000, 1100, 0.6
 SMALL_POOL = 100
 # So few leaves are often one lucky tree, which says little of what the pool lacks.
 NOISY_LEAVES = 10
@@ -55,6 +57,10 @@ class Plan(NamedTuple):
     work: float
     visits: float
     """The states that are looked at."""
+
+    @property
+    def narrow(self) -> bool:
+        return self.work > DEAR_WORK and self.states[0] < FEW_TREES
 
     @property
     def children(self) -> np.ndarray:
@@ -122,7 +128,7 @@ class Planner:
         best = None
         for first in SCOUTED_TIMES.tolist():
             plan = self._starting_at(first, mass, hits, outside, error)
-            if best is None or plan.work < 0.9 * best.work:
+            if best is None or plan.work < (FEW_TREES_GAIN if plan.narrow else 0.9) * best.work:
                 best = plan
             elif plan.work > 1.5 * best.work or self.scout(first).failing > 0.9 * self.tempering.transport.commodities:
                 break
