@@ -8,7 +8,8 @@ struct Rungs {
     const u32 *start, *length;
     const u8* final;
     const i64 *low, *high;
-    const double* at_most;
+    const double *at_most, *top_from;
+    const i64* top;
     u32 bands;
 };
 
@@ -22,6 +23,10 @@ struct Scratch {
     u32* logged_place;
     i64* logged_flow;
     u32 log_room;
+    // The busiest of the cursor's entries, and the first key, stay in registers.
+    mutable i64 logged, forced_capacity;
+    mutable u32 forced, work;
+    mutable u64 root_key;
 };
 
 struct Task {
@@ -35,12 +40,17 @@ DEVICE i64 magnitude(i64 value) { return value < 0 ? -value : value; }
 
 // The capacity after level `depth`, or anything between `enough` and that.
 DEVICE i64 capacity_at(const Rungs& rungs, const Scratch& own, int depth, u32 component, i64 enough) {
-    if (component + 1 == own.cursor[FORCED]) return own.cursor[FORCED_CAPACITY];
+    if (component + 1 == own.forced) return own.forced_capacity;
+    const u32 counter = FIRST_DRAW + 2 * component;
+    double draw = uniform(own.root_key, counter);
+    if (draw >= rungs.top_from[component])
+        if (const i64 top = rungs.top[component]; top >= 0 || ~top >= enough) return top < 0 ? ~top : top;
     u32 band = rungs.start[component];
-    const u32 last = band + rungs.length[component] - 1, counter = FIRST_DRAW + 2 * component;
+    const u32 last = band + rungs.length[component] - 1;
     int entered = 0;
     for (int level = 0; level <= depth && band != last && rungs.low[band] < enough; level++) {
-        const double draw = uniform(own.keys[level], counter), *table = rungs.at_most + (level ? rungs.bands : 0);
+        const double* table = rungs.at_most + (level ? rungs.bands : 0);
+        if (level) draw = uniform(own.keys[level], counter);
         if (draw >= table[band]) {
             entered = level;
             u32 most = last;
@@ -69,16 +79,16 @@ DEVICE i64 room(const Graph& graph, const Rungs& rungs, const Scratch& own, cons
 }
 
 DEVICE void add_flow(const Scratch& own, u32 place, i64 amount) {
-    const i64 logged = own.cursor[LOGGED]++;
+    const i64 logged = own.logged++;
     if (logged < own.log_room) own.logged_place[logged] = place, own.logged_flow[logged] = own.flow[place];
     own.flow[place] += amount;
 }
 
 // Undo all but the first `logged` changes. False if the log has run over, and so cannot.
 DEVICE bool rewind_log(const Scratch& own, i64 logged) {
-    if (own.cursor[LOGGED] > own.log_room) return false;
-    for (i64 entry = own.cursor[LOGGED]; entry-- > logged;) own.flow[own.logged_place[entry]] = own.logged_flow[entry];
-    own.cursor[LOGGED] = logged;
+    if (own.logged > own.log_room) return false;
+    for (i64 entry = own.logged; entry-- > logged;) own.flow[own.logged_place[entry]] = own.logged_flow[entry];
+    own.logged = logged;
     return true;
 }
 
@@ -153,7 +163,7 @@ DEVICE int search(const Graph& graph, const Rungs& rungs, const Scratch& own, co
         if (side.taken >= near) heap_drop(own.heap + base, way, side.found - side.taken - 1);
         side.spent += graph.first[side.node + 1] - graph.first[side.node];
     }
-    own.cursor[WORK] += work;
+    own.work += work;
     return met;
 }
 
@@ -166,7 +176,7 @@ DEVICE void spill(const Graph& graph, const Rungs& rungs, const Scratch& own, co
     for (u32 other = twin[edge]; excess > 0 && other; other = twin[other]) {
         const i64 amount = room(graph, rungs, own, task, 2 * other + (flow < 0), excess);
         if (amount > 0) add_flow(own, task.offset + other, flow < 0 ? -amount : amount), excess -= amount;
-        own.cursor[WORK] += 2;
+        own.work += 2;
     }
     add_flow(own, task.offset + edge, flow < 0 ? whole - excess : excess - whole);
 }

@@ -60,7 +60,7 @@ struct Walk {
         i64* cursor = own.cursor;
         bool resumes = cursor[ANCHOR] > 0 && cursor[ANCHOR] - 1 <= owner;
         if (!rewind_log(own, resumes ? frame(owner)[LOG_LENGTH] : 0)) {
-            resumes = false, cursor[LOADED] = cursor[LOGGED] = 0;
+            resumes = false, cursor[LOADED] = own.logged = 0;
             for (u32 place = 0; place < flows(); place++) own.flow[place] = 0;
         }
         if (const i64 loaded = cursor[LOADED], wanted = cursor[COMMODITY]; loaded != wanted + 1) {
@@ -75,7 +75,7 @@ struct Walk {
 
     // The next use, or `end`, whose edge the root's draw may have overloaded.
     DEVICE u32 at_risk(u32 use, u32 end) const {
-        while (use < end && uniform(own.keys[0], FIRST_DRAW + 2 * uses.component[use]) >= uses.risk[use]) use++;
+        while (use < end && uniform(own.root_key, FIRST_DRAW + 2 * uses.component[use]) >= uses.risk[use]) use++;
         return use;
     }
 
@@ -97,7 +97,7 @@ struct Walk {
                 i64* watched = frame(depth) + WATCH + 3 * count++;
                 watched[0] = component, watched[1] = capacity, watched[2] = UNTRIED;
             }
-            own.cursor[WORK] += 2;
+            own.work += 2;
         }
         frame(depth)[WATCHED] = count, frame(depth)[DEFICIT] = deficit;
     }
@@ -110,7 +110,7 @@ struct Walk {
         for (int member = 0; member < frame(owner)[WATCHED]; member++) {
             const i64* watched = frame(owner) + WATCH + 3 * member;
             const i64 gain = capacity_at(rungs, own, depth, (u32)watched[0], watched[1] + deficit) - watched[1];
-            own.cursor[WORK] += 1 + depth / 2;
+            own.work += 1 + depth / 2;
             left -= smaller(left, gain);
             if (gain >= deficit && watched[2] == LETHAL) return SERVED;
             if (gain >= deficit && watched[2] == UNTRIED) verdict = member;
@@ -125,7 +125,7 @@ struct Walk {
         if (!resumes && owner == depth) return cursor[ANCHOR] = 0, true;
         u32 position = (u32)(resumes ? frame(owner)[POSITION] : uses.first[cursor[COMMODITY]]), stuck = 0;
         const u32 end = (u32)(resumes ? cursor[OVERLOADS] : uses.first[cursor[COMMODITY] + 1]);
-        if (!resumes) cursor[WORK] += (end - position) / 4;
+        if (!resumes) own.work += (end - position) / 4;
         for (; (position = resumes ? position : at_risk(position, end)) != end; position++) {
             const u32 edge = resumes ? overloads[position] : uses.edge[position];
             const Task mending = task((u32)cursor[COMMODITY], 0, depth, stuck >= PATIENT_UNTIL ? PATIENCE : PATIENT);
@@ -140,20 +140,20 @@ struct Walk {
         }
         if (!resumes) position = 0, cursor[ANCHOR] = depth + 1, cursor[OVERLOADS] = stuck;
         if (owner < depth)
-            frame(depth)[OWNER] = depth, frame(depth)[LOG_LENGTH] = cursor[LOGGED], frame(depth)[POSITION] = position;
+            frame(depth)[OWNER] = depth, frame(depth)[LOG_LENGTH] = own.logged, frame(depth)[POSITION] = position;
         return stuck > 0;
     }
 
     // Look at the state in hand, and give it children if it fails.
     DEVICE bool fails(int depth) const {
         const int owner = depth > stage.first ? (int)frame(depth - 1)[OWNER] : -1;
-        own.cursor[WORK] += STATE_WORK, frame(depth)[OWNER] = owner;
+        own.work += STATE_WORK, frame(depth)[OWNER] = owner;
         int verdict = depth > stage.first ? by_watch(owner, depth) : UNDECIDED;
         while (verdict != FAILS && verdict != SERVED) {
             i64* tried = verdict == UNDECIDED ? nullptr : frame(owner) + WATCH + 3 * verdict;
-            if (tried) own.cursor[FORCED] = tried[0] + 1, own.cursor[FORCED_CAPACITY] = tried[1] + frame(owner)[DEFICIT];
+            if (tried) own.forced = (u32)tried[0] + 1, own.forced_capacity = tried[1] + frame(owner)[DEFICIT];
             const bool stuck = stuck_at(owner, tried ? owner : depth);
-            own.cursor[FORCED] = 0;
+            own.forced = 0;
             if (tried) tried[2] = stuck ? HARMLESS : LETHAL;
             verdict = !stuck ? SERVED : tried ? UNDECIDED : FAILS;
         }
@@ -174,7 +174,7 @@ struct Walk {
                 const i64 times = known.times[member], lowest = rungs.low[rungs.start[component]];
                 const i64 enough = times == 1 ? left : (left + times - 1) / times;
                 left -= times * smaller(enough, capacity_at(rungs, own, depth, component, lowest + enough) - lowest);
-                own.cursor[WORK]++;
+                own.work++;
             }
             if (left > 0) return own.cursor[EXPLAINER] = cut, true;
         }
@@ -183,12 +183,12 @@ struct Walk {
 
     // Whether an earlier commodity fails too: its walk has then met this same leaf.
     DEVICE bool counted_before(int depth) const {
-        const i64 logged = own.cursor[LOGGED];
+        const i64 logged = own.logged;
         for (u32 commodity = 0; commodity < own.cursor[COMMODITY]; commodity++) {
             u32 use = (u32)uses.first[commodity];
             const u32 end = (u32)uses.first[commodity + 1];
             const Task mending = task(commodity, graph.edges, depth, PATIENT);
-            own.cursor[WORK] += end - use;
+            own.work += end - use;
             for (u32 each = use; each < end; each++) add_flow(own, graph.edges + uses.edge[each], uses.flow[each]);
             while (use < end && mend(graph, rungs, own, mending, uses.edge[use])) use = at_risk(use + 1, end);
             if (!rewind_log(own, logged))
@@ -213,11 +213,12 @@ struct Walk {
         for (int depth = 0; depth <= stage.first; depth++) own.keys[depth] = keys[depth];
         for (int column = 0; column < stage.tallies + stage.words; column++) row[column] = 0;
         cursor[COMMODITY] = commodity, cursor[ANCHOR] = cursor[EXPLAINER] = cursor[SEARCHES] = 0;
+        own.root_key = keys[0];
         const bool leaves = stage.last == levels - 1;
         for (int depth = stage.first; depth >= 0; depth = move_on(depth)) {
-            cursor[WORK] = 0;
+            own.work = 0;
             const bool failing = fails(depth), arrived = failing && depth == stage.last, seed = depth == stage.first;
-            const u32 spent = (u32)cursor[WORK];
+            const u32 spent = own.work;
             const bool asked = arrived && (stage.tallies || leaves);
             const bool fresh = asked && !explained(depth) && !(leaves && counted_before(depth));
             if (arrived) {
@@ -226,7 +227,7 @@ struct Walk {
             }
             if (!stage.tallies) continue;
             row[seed ? FAILED : DESCENDANTS] += failing || !seed;
-            row[seed ? OWN_WORK : THEIR_WORK] += leaves ? (u32)cursor[WORK] : spent;
+            row[seed ? OWN_WORK : THEIR_WORK] += leaves ? own.work : spent;
             row[FOUND] += fresh;
         }
     }
@@ -236,7 +237,7 @@ struct Walk {
 extern "C" __global__ void __launch_bounds__(128, 1) walk(
     const u32* first, const u32* arc, const u32* neighbour, const u32* head, const u32* two_way, const u32* component,
     const u32* band_start, const u32* band_length, const u8* band_final, const i64* band_low, const i64* band_high,
-    const double* at_most,
+    const double* at_most, const double* top_from, const i64* top,
     const i64* first_use, const u32* use_edge, const i64* use_flow, const u32* distance, const u32* use_component,
     const double* risk, const u32* twin,
     const double* children,
@@ -253,11 +254,12 @@ extern "C" __global__ void __launch_bounds__(128, 1) walk(
         for (u64 place = row; place < threads * entries; place += threads) cursors[place] = 0;
         for (u64 place = row; place < threads * places; place += threads) flows[place] = 0;
         for (u64 place = row; place < (u64)threads * nodes; place += threads) marks[place] = 0;
+        return;
     }
     const Walk walk = {
         {first, arc, neighbour, head, two_way, component, nullptr, nullptr, nullptr, (u32)nodes, (u32)edges, 0,
          (u32)commodities},
-        {band_start, band_length, band_final, band_low, band_high, at_most, (u32)bands},
+        {band_start, band_length, band_final, band_low, band_high, at_most, top_from, top, (u32)bands},
         {first_use, use_edge, use_flow, guided ? distance : nullptr, use_component, risk, twin},
         {first_member, member, times, cut_demand, likeliest, cuts},
         children,
@@ -265,8 +267,9 @@ extern "C" __global__ void __launch_bounds__(128, 1) walk(
         {first_depth, last_depth, tallies, words},
         {cursors + row * entries, keys + row * levels, flows + row * places, marks + row * nodes, vias + row * nodes,
          queues + row * nodes, heaps + row * nodes, logged_places + row * log_room, logged_flows + row * log_room,
-         (u32)log_room},
+         (u32)log_room, cursors[row * entries + LOGGED], 0, 0, 0, 0},
         overloads + row * most_uses};
     for (u64 seed = row; seed < (u64)count; seed += threads)
         walk.descend(seed_keys + seed * (first_depth + 1), seed_commodity[seed], rows + seed * (tallies + words));
+    walk.own.cursor[LOGGED] = walk.own.logged;
 }

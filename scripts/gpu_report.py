@@ -24,8 +24,8 @@ from gpusplit.simulator.tables import make_tables
 from gpusplit.topdown.trees import Stage, walk_shapes
 
 ARCHITECTURES = (75, 80, 86, 89, 90, 100, 120)
-# By case: the effort of 0.1.0's splitting, and the trees in a replication now. Both take one replication.
-EFFORTS = {"grid71": (32, 64), "case2000-adequacy": (32, 256)}
+# One replication of so many trajectories, or trees. 0.1.0 gets the levels that the trees' plan has.
+EFFORT, LEVELS = 128, {"grid71": 15, "case2000-adequacy": 3}
 
 
 class Usage(NamedTuple):
@@ -141,11 +141,11 @@ def counts() -> None:
         "Case", "Run", "Steps", "Launches", "With 1,024 threads", "Lanes of 32", "Bytes requested a step",
         "Bytes back a step",
     )  # fmt: skip
-    for name, (old, new) in EFFORTS.items():
-        case, fixed = large_cases()[name]["keywords"], {"backend": "cupy", "replications": 1}
+    for name, levels in LEVELS.items():
+        case, fixed = large_cases()[name]["keywords"], {"backend": "cupy", "effort": EFFORT, "replications": 1}
         for label, code, keywords in (
-            (f"0.1.0, `splitting`, effort {old}", first_release(), fixed | {"effort": old, "levels": 4}),
-            (f"`known-cuts`, effort {new}", ROOT, fixed | {"method": "known-cuts", "effort": new}),
+            ("0.1.0, `splitting`", first_release(), fixed | {"levels": levels}),
+            ("`known-cuts`", ROOT, fixed | {"method": "known-cuts"}),
             ("`auto`", ROOT, {}),
             ("`auto`, eager", ROOT, {"eager": True}),
         ):

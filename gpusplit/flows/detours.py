@@ -36,6 +36,8 @@ class Rungs(NamedTuple):
     low: np.ndarray  # int64 [bands]
     high: np.ndarray  # int64 [bands]
     at_most: np.ndarray  # float64 [2 bands] the chance of drawing at most this band: at level 0, then at any other
+    top_from: np.ndarray  # float64 [components] a draw at level 0 that reaches the top band, as most do
+    top: np.ndarray  # int64 [components] that band's capacity; or the complement of its least, if it has several
 
 
 class Scratch(NamedTuple):
@@ -81,13 +83,17 @@ def capacity_at(rungs: Rungs, own: Scratch, depth: int, component: int, enough: 
     """The capacity after level `depth`, or anything between `enough` and that."""
     if signed(component) + 1 == own.cursor[FORCED]:
         return own.cursor[FORCED_CAPACITY]
-    keys, band = own.keys, np.uint64(rungs.start[component])
+    keys, counter, top = own.keys, FIRST_DRAW + 2 * signed(component), rungs.top[np.uint64(component)]
+    draw = uniform(keys[0], counter)
+    if draw >= rungs.top_from[np.uint64(component)] and (top >= 0 or ~top >= enough):
+        return max(top, ~top)
+    band, row = np.uint64(rungs.start[component]), np.uint64(0)
     last, entered = band + np.uint64(rungs.length[component]) - ONE, 0
-    counter, row = FIRST_DRAW + 2 * signed(component), np.uint64(0)
     for level in range(depth + 1):
         if band == last or rungs.low[band] >= enough:
             break
-        draw = uniform(keys[level], counter)
+        if level:
+            draw = uniform(keys[level], counter)
         if draw >= rungs.at_most[row + band]:
             band, entered = first_above(rungs.at_most, row + band + ONE, last - band, draw) - row, level
         if rungs.final[band]:

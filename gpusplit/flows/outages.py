@@ -87,7 +87,7 @@ def least_capacities(transport: Transport, base: BaseFlows, check: Callable[[], 
     problem = transport.problem
     count, tops, least = problem.components, problem.highest * transport.scale, problem.lowest.copy()
     each = np.arange(count, dtype=np.uint32)
-    rungs = Rungs(each, np.ones_like(each), np.ones(count, np.uint8), tops, tops, np.ones(0))
+    rungs = Rungs(each, np.ones_like(each), np.ones(count, np.uint8), tops, tops, np.ones(0), np.zeros(count), tops)
     own = Scratch(*(np.zeros(*shape) for shape in scratch_shapes(problem.graph, DETOUR_ENTRIES, 1, 1, problem.edges)))
     for commodity in range(transport.commodities):
         uses, flow = slice(*base.first[commodity : commodity + 2]), np.zeros(problem.edges, np.int64)

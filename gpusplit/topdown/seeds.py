@@ -14,7 +14,8 @@ from gpusplit.compiling.random import subkeys, unit
 from gpusplit.topdown.tables import Forest
 from gpusplit.topdown.trees import FAILING, MARKS_A_WORD, NEW, TALLIES, Stage
 
-MOST_POSITIONS, MOST_SPAN = 128, 6
+# Marks for a seed that is known to fail; and for any other, which is mostly the only state that is looked at.
+MOST_POSITIONS, FEW_POSITIONS, MOST_SPAN = 128, 32, 6
 # Keys in one lot of seeds.
 LOT_KEYS = 2**21
 
@@ -65,13 +66,14 @@ def _below(parents: Seeds, positions: np.ndarray, radices: list[int]) -> Seeds:
     return parents._replace(keys=keys)
 
 
-def _children(parents: Seeds, mean: float) -> Iterator[Seeds]:
+def _children(lots: Iterator[Seeds], mean: float) -> Iterator[Seeds]:
     """All of them, failing or not, where they are too many for a seed's marks."""
-    draws = unit(subkeys(parents.keys[:, -1], 0))
-    ends = np.cumsum(int(mean) + (draws < mean - int(mean)))
-    for numbers in _lots(int(ends[-1]), parents.keys.shape[1]):
-        parent = np.searchsorted(ends, numbers, "right")
-        yield _below(parents.chosen(parent), numbers - np.append(0, ends)[parent], [math.ceil(mean)])
+    for parents in lots:
+        draws = unit(subkeys(parents.keys[:, -1], 0))
+        ends = np.cumsum(int(mean) + (draws < mean - int(mean)))
+        for numbers in _lots(int(ends[-1]), parents.keys.shape[1]):
+            parent = np.searchsorted(ends, numbers, "right")
+            yield _below(parents.chosen(parent), numbers - np.append(0, ends)[parent], [math.ceil(mean)])
 
 
 class Step(NamedTuple):
@@ -97,20 +99,19 @@ class Step(NamedTuple):
         return _below(self.seeds.chosen(seed), position, self.radices)
 
 
-def _stage_from(first: int, children: np.ndarray, tallied: bool) -> tuple[Stage, list[int]]:
+def _stage_from(first: int, children: np.ndarray, positions: int, tallied: bool) -> tuple[Stage, list[int]]:
     radices: list[int] = []
     for mean in children[first:-1][:MOST_SPAN].tolist():
-        if math.prod(radices) * math.ceil(mean) > MOST_POSITIONS:
+        if math.prod(radices) * math.ceil(mean) > positions:
             break
         radices.append(math.ceil(mean))
     return Stage(first, first + len(radices), TALLIES * tallied, math.ceil(math.prod(radices) / MARKS_A_WORD)), radices
 
 
-def _next_seeds(step: Step, mean: float, seed: np.ndarray, position: np.ndarray, factor: np.ndarray) -> Iterator[Seeds]:
+def _failing(step: Step, seed: np.ndarray, position: np.ndarray, factor: np.ndarray) -> Iterator[Seeds]:
     for lot in _lots(len(seed), step.stage.last):
-        failing = step.states(seed[lot], position[lot])
-        failing = failing._replace(weight=failing.weight * factor[lot])
-        yield from _children(failing, mean) if mean > MOST_POSITIONS else [failing]
+        states = step.states(seed[lot], position[lot])
+        yield states._replace(weight=states.weight * factor[lot])
 
 
 Follow = Callable[[Step], tuple[np.ndarray, np.ndarray, np.ndarray]]
@@ -119,14 +120,19 @@ Follow = Callable[[Step], tuple[np.ndarray, np.ndarray, np.ndarray]]
 
 def in_stages(forest: Forest, job: Job, examine: Examine, follow: Follow, tallied: bool) -> None:
     """`follow` is shown every step, the last ones too."""
-    waiting = [roots(forest, job)]
+    waiting = [(roots(forest, job), FEW_POSITIONS)]
     while waiting:
-        if (seeds := next(waiting[-1], None)) is None:
+        lots, positions = waiting[-1]
+        if (seeds := next(lots, None)) is None:
             waiting.pop()
             continue
-        stage, radices = _stage_from(seeds.keys.shape[1] - 1, forest.children, tallied)
-        step = Step(stage, radices, seeds, examine(stage, seeds))
-        waiting.append(_next_seeds(step, float(forest.children[stage.last]), *follow(step)))
+        stage, radices = _stage_from(seeds.keys.shape[1] - 1, forest.children, positions, tallied)
+        step, mean = Step(stage, radices, seeds, examine(stage, seeds)), float(forest.children[stage.last])
+        failing = _failing(step, *follow(step))
+        if mean > MOST_POSITIONS:
+            waiting.append((_children(failing, mean), FEW_POSITIONS))
+        else:
+            waiting.append((failing, MOST_POSITIONS))
 
 
 NOTHING = (np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))

@@ -80,6 +80,8 @@ class Tempering:
         above = running_sums(laws, laws.probability * (band > lowest))
         self._above = above / np.maximum(above[laws.first[law + 1] - 1], 1e-300)
         self._low, self._high = bands.low * transport.scale, bands.high * transport.scale
+        self._top_band = bands.start.astype(np.int64) + bands.length - 1
+        self._top_low = np.where(self._low == self._high, self._low, ~self._low)[self._top_band]
         self._twin, self._base = self._bundled(base)
         self._component, self._unsafe = problem.component[self._base.edge], self._unsafe_bands(self._base)
 
@@ -117,7 +119,8 @@ class Tempering:
         bands, root = self._bands, self._table(first_time)
         at_most = np.append(root, self._table((1 - first_time) / len(children)) if len(children) else root)
         risk = np.where(self._unsafe < bands.start[self._component], 0.0, root[self._unsafe])
-        rungs = Rungs(bands.start, bands.length, self._final, self._low, self._high, at_most)
+        top_from = np.where(bands.length > 1, root[self._top_band - 1], 0.0)
+        rungs = Rungs(bands.start, bands.length, self._final, self._low, self._high, at_most, top_from, self._top_low)
         uses = Uses(*self._base, self._component.astype(np.uint32), risk, self._twin)
         return Forest(
             self.transport.problem.graph,

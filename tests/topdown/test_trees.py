@@ -61,7 +61,7 @@ def test_a_log_that_runs_over_and_stamps_that_wrap_change_nothing(case, monkeypa
 def test_stages_count_the_leaves_of_whole_trees(case, children, positions, lot):
     forest, transport = forest_of(KERNEL_CASES[case](), children=children)
     job, walker = Job(np.uint64(3), 9, 30), CpuWalker(forest, transport.problem)
-    with mock.patch.multiple(seeds, MOST_POSITIONS=positions, LOT_KEYS=lot):
+    with mock.patch.multiple(seeds, MOST_POSITIONS=positions, FEW_POSITIONS=max(1, positions // 4), LOT_KEYS=lot):
         staged = count_in_stages(forest, job, 30, lambda *which: walker.examine(*which, lambda: None))
     assert staged.tolist() == walker.walk(job, 30, lambda: None).tolist()
 
