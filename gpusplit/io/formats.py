@@ -7,17 +7,17 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from gpusplit.io import workbook
 from gpusplit.io.arc_lists import read_dimacs, read_tntp
 from gpusplit.io.examples import EXAMPLES, example
-from gpusplit.io.gml import read_gml
-from gpusplit.io.graphml import read_graphml
-from gpusplit.io.graphs import network_from_networkx
-from gpusplit.io.link_table import ENDS, network_from_table
-from gpusplit.io.matpower import read_matpower
-from gpusplit.io.node_link import read_node_link
+from gpusplit.io.graphs.builder import network_from_networkx
+from gpusplit.io.graphs.gml import read_gml
+from gpusplit.io.graphs.graphml import read_graphml
+from gpusplit.io.graphs.node_link import read_node_link
+from gpusplit.io.power.matpower import read_matpower
 from gpusplit.io.reading import Reading, decode, read_bytes
-from gpusplit.io.tables import open_table, text_table, workbook_table
+from gpusplit.io.tables import workbook
+from gpusplit.io.tables.link_table import ENDS, network_from_table
+from gpusplit.io.tables.table import open_table, text_table, workbook_table
 from gpusplit.model.errors import InputError
 from gpusplit.model.network import Network
 

@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-from gpusplit.io.graphs import GraphBuilder
+from gpusplit.io.graphs.builder import GraphBuilder
 from gpusplit.io.reading import Reading, check_count, error_at
 from gpusplit.model.errors import InputError
 from gpusplit.model.network import Network, whole_spelling

@@ -4,11 +4,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
 from typing import Any
 
-from gpusplit.io.columns import FAILURE_FORMS, LAW_ROLES, Column, unclear_probability
-from gpusplit.io.delimited import Row
 from gpusplit.io.numbers import NumberReader
 from gpusplit.io.reading import Reading, error_at, shown
-from gpusplit.io.tables import name_of
+from gpusplit.io.tables.columns import FAILURE_FORMS, LAW_ROLES, Column, unclear_probability
+from gpusplit.io.tables.delimited import Row
+from gpusplit.io.tables.table import name_of
 from gpusplit.model.errors import InputError
 from gpusplit.model.laws import MAX_STATES, Law, PartialLaw, check_capacity, check_probability
 

@@ -3,7 +3,7 @@
 from typing import NoReturn
 from xml.parsers import expat
 
-from gpusplit.io.graphs import GraphBuilder
+from gpusplit.io.graphs.builder import GraphBuilder
 from gpusplit.io.reading import MAX_LINKS, MAX_NESTING, Reading, check_count, error_at
 from gpusplit.model.errors import InputError
 from gpusplit.model.network import Network

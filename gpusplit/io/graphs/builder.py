@@ -7,10 +7,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from gpusplit.io.columns import LAW_ROLES
-from gpusplit.io.law_rows import LawReader
 from gpusplit.io.reading import Reading, check_count, error_at, shown
-from gpusplit.io.tables import records_table
+from gpusplit.io.tables.columns import LAW_ROLES
+from gpusplit.io.tables.law_rows import LawReader
+from gpusplit.io.tables.table import records_table
 from gpusplit.model.errors import InputError
 from gpusplit.model.network import Link, Network
 

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable, Iterator
 
-from gpusplit.io.columns import LAW_ROLES
-from gpusplit.io.delimited import Row
-from gpusplit.io.law_rows import LawReader
 from gpusplit.io.reading import Reading, error_at, shown
-from gpusplit.io.tables import Table, name_of
+from gpusplit.io.tables.columns import LAW_ROLES
+from gpusplit.io.tables.delimited import Row
+from gpusplit.io.tables.law_rows import LawReader
+from gpusplit.io.tables.table import Table, name_of
 from gpusplit.model.errors import InputError
 from gpusplit.model.network import Link, Network
 

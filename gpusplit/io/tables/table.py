@@ -10,9 +10,6 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from gpusplit.io import workbook
-from gpusplit.io.columns import Column, candidates, match_columns
-from gpusplit.io.delimited import PADDING, Row, delimited_rows
 from gpusplit.io.numbers import NumberReader
 from gpusplit.io.reading import (
     MAX_ATTRIBUTES,
@@ -24,6 +21,9 @@ from gpusplit.io.reading import (
     read_bytes,
     shown,
 )
+from gpusplit.io.tables import workbook
+from gpusplit.io.tables.columns import Column, candidates, match_columns
+from gpusplit.io.tables.delimited import PADDING, Row, delimited_rows
 from gpusplit.model.errors import InputError
 from gpusplit.model.network import whole_spelling
 

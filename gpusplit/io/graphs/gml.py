@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from gpusplit.io.graphs import GraphBuilder
+from gpusplit.io.graphs.builder import GraphBuilder
 from gpusplit.io.reading import MAX_NESTING, Reading, check_count, error_at, shown
 from gpusplit.model.errors import InputError
 from gpusplit.model.network import Network

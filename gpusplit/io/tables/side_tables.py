@@ -7,10 +7,10 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, TypeVar
 
-from gpusplit.io.columns import LAW_ROLES, OUTAGE_ROLES
-from gpusplit.io.law_rows import LawReader
 from gpusplit.io.reading import Reading, error_at, shown
-from gpusplit.io.tables import name_of, open_table
+from gpusplit.io.tables.columns import LAW_ROLES, OUTAGE_ROLES
+from gpusplit.io.tables.law_rows import LawReader
+from gpusplit.io.tables.table import name_of, open_table
 from gpusplit.model.errors import InputError, suggest
 from gpusplit.model.laws import PartialLaw, check_probability
 from gpusplit.model.network import Load, Network, NodeLaw, RiskGroup

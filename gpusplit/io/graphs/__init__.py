@@ -1,0 +1,1 @@
+"""Formats whose nodes and edges carry attributes."""
