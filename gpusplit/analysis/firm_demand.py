@@ -8,7 +8,9 @@ from typing import Any
 
 from gpusplit.analysis.best_case import at_demand, beyond_all, largest_flow
 from gpusplit.api import solve
+from gpusplit.io.advice import option
 from gpusplit.model.errors import InputError
+from gpusplit.model.laws import complement
 from gpusplit.model.question import Question
 from gpusplit.model.result import Result, json_ready
 from gpusplit.model.settings import Settings
@@ -68,16 +70,30 @@ def firm(
     sink: object = None,
     *,
     target: float,
+    target_is: str | None = None,
     stop: threading.Event | None = None,
     **options: Any,
 ) -> Firm:
-    """Takes `estimate`'s arguments, without a demand. `time_limit` is for the whole search."""
+    """Takes `estimate`'s arguments, without a demand. `time_limit` is for the whole search.
+
+    `target` is an unreliability, unless `target_is` is "reliability".
+    """
     if not 0 < target < 1:
         raise InputError(f"--target must be between 0 and 1, not {target:g}")
+    if target_is not in (None, "unreliability", "reliability"):
+        raise InputError(f"--target-is must be unreliability or reliability, not {target_is!r}")
     request, settings = split_options({"source": source, "sink": sink, **options})
     if request.demand is not None or request.pairs or request.terminals or request.all_terminal or request.demands:
         raise InputError("firm searches for the demand from one --source to one --sink, and takes no other question")
-    return _Search(pose(network, replace(request, demand=1)), settings, target, stop).run()
+    question = pose(network, replace(request, demand=1))
+    if target > 0.5 and target_is is None:
+        warning = (
+            f"--target {target} is read as an unreliability, which allows failure most of the time; for a reliability, "
+            f"that is --target {complement(target):g}, give {option('target_is', 'reliability')}, "
+            f"or else {option('target_is', 'unreliability')}"
+        )
+        question = replace(question, warnings=(*question.warnings, warning))
+    return _Search(question, settings, complement(target) if target_is == "reliability" else target, stop).run()
 
 
 class _Search:

@@ -7,7 +7,9 @@ from gpusplit.cli import console, options
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_all(parser)
-    parser.add_argument("--target", type=float, required=True, metavar="P", help="the largest unreliability allowed")
+    add = parser.add_argument_group("the target").add_argument
+    add("--target", type=float, action=options.Once, required=True, metavar="P", help="the most unreliability allowed")
+    add("--target-is", choices=("unreliability", "reliability"), help="reliability takes 0.99999 as five nines")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -15,7 +17,8 @@ def run(arguments: argparse.Namespace) -> int:
     from gpusplit.reports import text
 
     with console.stop_on_interrupt() as stop:
-        found = firm(arguments.network, target=arguments.target, stop=stop, **options.keywords(arguments))
+        target = {"target": arguments.target, "target_is": arguments.target_is}
+        found = firm(arguments.network, stop=stop, **target, **options.keywords(arguments))
     low, high = found.bracket
     answer = f"{low:.12g}" if low == high else f"between {low:.12g} and {high:.12g}; only the first is shown to be safe"
     rows = [

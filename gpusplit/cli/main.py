@@ -9,8 +9,10 @@ import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
+from itertools import takewhile
+from typing import NoReturn
 
-from gpusplit.model.errors import BackendError, InputError
+from gpusplit.model.errors import BackendError, InputError, suggest
 from gpusplit.model.version import __version__
 
 COMMANDS = {
@@ -26,6 +28,37 @@ COMMANDS = {
 BAD_INPUT, NO_BACKEND, INTERRUPTED = 2, 3, 130
 
 
+class _Parser(argparse.ArgumentParser):
+    """Blames a misspelt flag, whatever went wrong because of it, and suggests the nearest."""
+
+    words: Sequence[str] = ()
+
+    def error(self, message: str) -> NoReturn:
+        known = [flag for action in self._actions for flag in action.option_strings]
+        flags = (word.partition("=")[0] for word in takewhile("--".__ne__, self.words) if word.startswith("--"))
+        if unknown := next((flag for flag in flags if flag not in known and " " not in flag), None):
+            nearest = suggest(unknown[2:], [flag[2:] for flag in known if flag[1] == "-"], otherwise_any=False)
+            message = f"unknown flag {unknown}" + nearest.replace(" '", " '--")
+        super().error(message)
+
+
+def _parsed(words: list[str]) -> argparse.Namespace:
+    parser = _Parser(
+        prog="gpusplit", description="How likely is it that a network with failing links cannot carry its demand?"
+    )
+    parser.add_argument("--version", action="version", version=f"gpusplit {__version__}")
+    commands, chosen = parser.add_subparsers(dest="command", required=True, metavar="COMMAND"), parser
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary.capitalize() + ".", allow_abbrev=False)
+        if words[:1] == [name]:
+            import_module(f"gpusplit.cli.{name}").add_arguments(command)
+            chosen, command.words = command, words
+    arguments, left_over = parser.parse_known_args(words)
+    if left_over:
+        chosen.error(f"unrecognized arguments: {' '.join(left_over)}")
+    return arguments
+
+
 def _collect_garbage_seldom() -> None:
     """Importing numba makes many lasting objects, and scanning them takes a quarter of a short run."""
     gc.set_threshold(200_000)
@@ -35,17 +68,7 @@ def _collect_garbage_seldom() -> None:
 def main(argv: Sequence[str] | None = None) -> int:
     if argv is None:  # the process is ours
         _collect_garbage_seldom()
-    words = list(sys.argv[1:] if argv is None else argv)
-    parser = argparse.ArgumentParser(
-        prog="gpusplit", description="How likely is it that a network with failing links cannot carry its demand?"
-    )
-    parser.add_argument("--version", action="version", version=f"gpusplit {__version__}")
-    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for name, summary in COMMANDS.items():
-        command = commands.add_parser(name, help=summary, description=summary.capitalize() + ".", allow_abbrev=False)
-        if words[:1] == [name]:
-            import_module(f"gpusplit.cli.{name}").add_arguments(command)
-    arguments = parser.parse_args(words)
+    arguments = _parsed(list(sys.argv[1:] if argv is None else argv))
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a node's name must not crash a legacy console
     log, handler = logging.getLogger("gpusplit"), logging.StreamHandler()

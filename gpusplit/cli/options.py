@@ -2,6 +2,7 @@
 
 import argparse
 from dataclasses import fields
+from functools import partial
 from typing import Any
 
 from gpusplit.model.settings import BACKENDS, CLOCKS, FLOWS, METHODS, Settings
@@ -16,6 +17,27 @@ def assignment(text: str) -> tuple[str, str]:
     return key.strip(), name
 
 
+class Once(argparse.Action):
+    """argparse would keep the last of two values, and so answer only half of what was asked."""
+
+    def __call__(self, parser: argparse.ArgumentParser, given: object, value: Any, flag: Any = None) -> None:
+        if (earlier := getattr(given, self.dest)) not in (None, value):
+            several = "; for several, use --pair, --terminal, or --supplies with --demands"
+            hint = several if self.dest in ("source", "sink") else ""
+            parser.error(f"{flag} is given twice, as {earlier!r} and {value!r}{hint}")
+        setattr(given, self.dest, value)
+
+
+class _Assign(argparse.Action):
+    """Gathers KEY=VALUE flags in a dictionary."""
+
+    def __call__(self, parser: argparse.ArgumentParser, given: object, pair: Any, flag: Any = None) -> None:
+        (key, value), known = pair, getattr(given, self.dest) or {}
+        if known.get(key, value) != value:
+            parser.error(f"{flag} {key} is given twice, as {known[key]!r} and {value!r}")
+        setattr(given, self.dest, {**known, key: value})
+
+
 def add_all(parser: argparse.ArgumentParser, network_help: str = "") -> None:
     add_question(parser, network_help)
     add_settings(parser)
@@ -26,7 +48,7 @@ def add_question(parser: argparse.ArgumentParser, network_help: str = "") -> Non
     """NETWORK, how to read it, and what to ask of it. With a `network_help` of its own, NETWORK is optional."""
     usual = "a file, or a built-in example: dodecahedron, dodecahedron-continuous, lattice4, lattice6"
     parser.add_argument("network", metavar="NETWORK", nargs="?" if network_help else None, help=network_help or usual)
-    add = parser.add_argument_group("the question").add_argument
+    add = partial(parser.add_argument_group("the question").add_argument, action=Once)
     add("--source", metavar="S", help="a node's id or unique label")
     add("--sink", metavar="T")
     add("--demand", type=float, metavar="D", help="without it: are the source and the sink connected?")
@@ -35,7 +57,7 @@ def add_question(parser: argparse.ArgumentParser, network_help: str = "") -> Non
     add("--pair", dest="pairs", action="append", nargs=3, metavar=("S", "T", "D"), help="repeated: each on its own")
     add("--supplies", metavar="FILE", help="a node and a law a row")
     add("--demands", metavar="FILE", help="a node and a demand a row; all must be met")
-    add = parser.add_argument_group("the network").add_argument
+    add = partial(parser.add_argument_group("the network").add_argument, action=Once)
     add("--directed", action="store_true", default=None, help="links carry flow from source to target only")
     add("--nodes", metavar="FILE", help="nodes that fail or limit their throughput")
     add("--risk-groups", metavar="FILE", help="causes that take several links down")
@@ -48,7 +70,7 @@ def add_question(parser: argparse.ArgumentParser, network_help: str = "") -> Non
     add("--sheet", metavar="NAME", help="the workbook's sheet that holds the links")
     for name, table in zip(_COLUMN_FLAGS, ("the network", "--supplies", "--demands"), strict=True):
         flag = "--" + name.removesuffix("s").replace("_", "-")
-        add(flag, dest=name, action="append", type=assignment, metavar="K=NAME", help=f"the column of {table} for K")
+        add(flag, dest=name, action=_Assign, type=assignment, metavar="K=NAME", help=f"the column of {table} for K")
 
 
 def add_settings(parser: argparse.ArgumentParser) -> None:
@@ -82,5 +104,4 @@ def keywords(arguments: argparse.Namespace) -> dict[str, Any]:
     from gpusplit.posing import Request
 
     names = [field.name for kind in (Request, Settings) for field in fields(kind)]
-    given = {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
-    return {name: dict(value) if name in _COLUMN_FLAGS else value for name, value in given.items()}
+    return {name: value for name in names if (value := getattr(arguments, name, None)) is not None}

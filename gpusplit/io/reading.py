@@ -48,12 +48,6 @@ def error_at(origin: str, line: int, cause: object) -> InputError:
     return InputError(f"{origin}, line {line}: {cause}" if line else f"{origin}: {cause}")
 
 
-def shown(text: object) -> str:
-    """Quoted, and short enough for a message."""
-    text = str(text)
-    return repr(text if len(text) <= 60 else text[:57] + "...")
-
-
 def check_count(count: int, what: str, origin: str, limit: int = MAX_LINKS) -> None:
     if count > limit:
         raise InputError(f"{origin}: more than the limit of {limit:,} {what}")

@@ -57,11 +57,14 @@ _NEGATIONS = {"no_guide": "guide", "no_reduce": "reduce"}
 
 def canonical_options(options: Mapping[str, Any]) -> dict[str, Any]:
     """Under one spelling each, and without those that are None, which stands for the default."""
-    return {
-        _PLURALS.get(given) or _NEGATIONS.get(given) or given: not value if given in _NEGATIONS else value
-        for given, value in options.items()
-        if value is not None
-    }
+    canonical: dict[str, Any] = {}
+    for given, value in options.items():
+        if value is not None:
+            name = _PLURALS.get(given) or _NEGATIONS.get(given) or given
+            if name in canonical and name in _PLURALS.values():
+                raise InputError(f"both {name[:-1]} and {name} are given; put them in one")
+            canonical[name] = not value if given in _NEGATIONS else value
+    return canonical
 
 
 def split_options(options: Mapping[str, Any]) -> tuple[Request, Settings]:

@@ -2,6 +2,8 @@
 
 import itertools
 import math
+import os
+import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -25,6 +27,8 @@ _KINDS: dict[type, tuple[str, ...]] = {
     bool: ("guide", "reduce"),
 }  # fmt: skip
 KIND_OF = {name: kind for kind, names in _KINDS.items() for name in names}
+# In quotes, or a tuple's name such as (0, 1), or else up to the next comma.
+_ITEM = re.compile(r"""\s*(?:"((?:[^"]|"")*)"\s*|'([^']*)'\s*|(\([^()]*\)\s*|[^,]*))(?:,|\Z)""")
 _PATHS = ("network", "supplies", "demands", "nodes", "risk_groups")
 
 
@@ -78,6 +82,16 @@ def _expanded(name: str, text: str) -> list[Any]:
     return values if KIND_OF[name] is float else [round(value) for value in values]
 
 
+def _items(name: str, text: str) -> Iterator[Any]:
+    for double, single, bare in _ITEM.findall(text):
+        if bare.startswith('"'):
+            raise InputError(f"--vary {name}: the quotation mark in {bare!r} is not closed before a comma or the end")
+        if double or single:
+            yield double.replace('""', '"') or single
+        elif bare.strip():
+            yield from _expanded(name, bare)
+
+
 def make_grid(vary: Mapping[str, Any]) -> Grid:
     """Each value is a sequence, or text as `--vary` takes it: items and ranges with commas between."""
     axes = {}
@@ -88,7 +102,7 @@ def make_grid(vary: Mapping[str, Any]) -> Grid:
         if name in axes:
             raise InputError(f"{given!r} is varied twice")
         if isinstance(values, str):
-            values = [value for item in values.split(",") if item.strip() for value in _expanded(name, item)]
+            values = list(_items(name, values))
         if isinstance(values, Real) or not hasattr(values, "__iter__"):
             values = [values]
         axes[name] = tuple(dict.fromkeys(_converted(name, value) for value in values))
@@ -113,7 +127,7 @@ def read_plan(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
         raise InputError(f"{path}: vary must be a table, [vary]")
 
     def located(value: Any) -> Any:
-        return str(path.parent / value) if isinstance(value, str) and (path.parent / value).is_file() else value
+        return str(path.parent / value) if isinstance(value, str) and os.path.exists(path.parent / value) else value
 
     options.update({key: located(options[key]) for key in _PATHS if key in options})
     if "network" in vary:

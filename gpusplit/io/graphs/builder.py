@@ -7,7 +7,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from gpusplit.io.reading import Reading, check_count, error_at, shown
+from gpusplit.io.advice import shown
+from gpusplit.io.reading import Reading, check_count, error_at
 from gpusplit.io.tables.columns import LAW_ROLES
 from gpusplit.io.tables.law_rows import LawReader
 from gpusplit.io.tables.table import records_table

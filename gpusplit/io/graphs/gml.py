@@ -5,8 +5,9 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+from gpusplit.io.advice import shown
 from gpusplit.io.graphs.builder import GraphBuilder
-from gpusplit.io.reading import MAX_NESTING, Reading, check_count, error_at, shown
+from gpusplit.io.reading import MAX_NESTING, Reading, check_count, error_at
 from gpusplit.model.errors import InputError
 from gpusplit.model.network import Network
 

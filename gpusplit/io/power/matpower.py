@@ -4,8 +4,9 @@ import math
 import re
 from collections.abc import Iterator
 
+from gpusplit.io.advice import shown
 from gpusplit.io.numbers import plain_number, whole_number
-from gpusplit.io.reading import Reading, check_line_count, error_at, lines_of, shown
+from gpusplit.io.reading import Reading, check_line_count, error_at, lines_of
 from gpusplit.model.errors import InputError
 from gpusplit.model.laws import Law, PartialLaw, check_capacity
 from gpusplit.model.network import Link, Load, Network, NodeLaw

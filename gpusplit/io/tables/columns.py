@@ -7,7 +7,8 @@ from decimal import Decimal
 from functools import lru_cache
 from typing import NamedTuple
 
-from gpusplit.io.reading import Reading, shown
+from gpusplit.io.advice import shown
+from gpusplit.io.reading import Reading
 from gpusplit.model.errors import InputError, suggest
 
 # Without case, spaces or punctuation.

@@ -4,8 +4,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
 from typing import Any
 
+from gpusplit.io.advice import shown
 from gpusplit.io.numbers import NumberReader
-from gpusplit.io.reading import Reading, error_at, shown
+from gpusplit.io.reading import Reading, error_at
 from gpusplit.io.tables.columns import FAILURE_FORMS, LAW_ROLES, Column, unclear_probability
 from gpusplit.io.tables.delimited import Row
 from gpusplit.io.tables.table import name_of

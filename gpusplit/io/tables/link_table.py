@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable, Iterator
 
-from gpusplit.io.reading import Reading, error_at, shown
+from gpusplit.io.advice import shown
+from gpusplit.io.reading import Reading, error_at
 from gpusplit.io.tables.columns import LAW_ROLES
 from gpusplit.io.tables.delimited import Row
 from gpusplit.io.tables.law_rows import LawReader

@@ -7,7 +7,8 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, TypeVar
 
-from gpusplit.io.reading import Reading, error_at, shown
+from gpusplit.io.advice import shown
+from gpusplit.io.reading import Reading, error_at
 from gpusplit.io.tables.columns import LAW_ROLES, OUTAGE_ROLES
 from gpusplit.io.tables.law_rows import LawReader
 from gpusplit.io.tables.table import name_of, open_table

@@ -10,6 +10,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from gpusplit.io.advice import shown
 from gpusplit.io.numbers import NumberReader
 from gpusplit.io.reading import (
     MAX_ATTRIBUTES,
@@ -19,7 +20,6 @@ from gpusplit.io.reading import (
     decode,
     error_at,
     read_bytes,
-    shown,
 )
 from gpusplit.io.tables import workbook
 from gpusplit.io.tables.columns import Column, candidates, match_columns

@@ -1,0 +1,73 @@
+"""Flags that would be taken for something else."""
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import gpusplit
+from gpusplit.sweeps.plan import make_grid
+from tests.command import run, run_json
+from tests.oracle import ROOT
+
+ASK = (ROOT / "examples" / "lines.csv", "--source", "Dam", "--sink", "Town")
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (("estimate", *ASK, "--sink", "Port"), "--sink is given twice, as 'Town' and 'Port'; for several, use --pair"),
+        (("estimate", *ASK, "--demand", 1, "--demand", 2), "--demand is given twice"),
+        (("estimate", *ASK, "--nodes", "a.csv", "--nodes", "b.csv"), "--nodes is given twice"),
+        (("estimate", *ASK, "--column", "name=a", "--column", "name=b"), "--column name is given twice"),
+        (("firm", *ASK, "--target", 0.1, "--target", 0.2), "--target is given twice"),
+        (("estimate", ASK[0], "--sorce", "Dam"), "unknown flag --sorce; nearest: '--source'"),
+        (("estimate", *ASK, "--failure_probability=1"), "nearest: '--failure-probability'"),
+        (("firm", *ASK, "--targt", 0.1), "unknown flag --targt; nearest: '--target'"),
+        (("estimate", *ASK, "Port"), "unrecognized arguments: Port"),
+    ],
+)
+def test_a_repeated_or_misspelt_flag_is_refused(words, message):
+    status, _, errors = run(*words)
+    assert status == 2 and message in errors
+
+
+def test_the_same_value_twice_is_harmless():
+    assert run_json("inspect", *ASK, "--sink", "Town")["max_flow"] == 500
+
+
+def test_an_option_under_both_its_spellings_is_refused():
+    with pytest.raises(gpusplit.InputError, match="both terminal and terminals"):
+        gpusplit.inspect(ASK[0], terminal=["Dam", "Town"], terminals=["Dam", "Port"])
+
+
+def test_a_target_near_1_may_be_a_reliability():
+    literal = run_json("firm", *ASK, "--target", 0.99999)
+    assert literal["demand"] == 500 and "--target 1e-05, give --target-is reliability" in literal["warnings"][0]
+    meant = run_json("firm", *ASK, "--target", 0.99999, "--target-is", "reliability")
+    assert (meant["target"], meant["warnings"]) == (1e-5, [])
+    assert meant["demand"] == run_json("firm", *ASK, "--target", 1e-5)["demand"] < 500
+    assert not gpusplit.firm(ASK[0], "Dam", "Town", target=0.99999, target_is="unreliability").warnings
+
+
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [
+        ('"Washington, DC",Rome', ("Washington, DC", "Rome")),
+        ("Rome, 'Washington, DC' ", ("Rome", "Washington, DC")),
+        ("'s-Gravenhage,L'Aquila,6\" main", ("'s-Gravenhage", "L'Aquila", '6" main')),
+        ("(0, 1),(2, 3)", ("(0, 1)", "(2, 3)")),
+    ],
+)
+def test_vary_keeps_quoted_commas(text, values):
+    assert make_grid({"sink": text}).axes["sink"] == values
+
+
+@given(st.lists(st.text("a,\"'() :", min_size=1).map(str.strip).filter(bool), min_size=1, unique=True))
+def test_any_names_can_be_varied_in_quotes(names):
+    text = ",".join('"' + name.replace('"', '""') + '"' for name in names)
+    assert make_grid({"sink": text}).axes["sink"] == tuple(names)
+
+
+def test_vary_refuses_an_open_quote():
+    with pytest.raises(gpusplit.InputError, match="not closed"):
+        make_grid({"sink": '"Washington, DC,Rome'})
