@@ -14,7 +14,7 @@ from gpusplit.io.graphs.gml import read_gml
 from gpusplit.io.graphs.graphml import read_graphml
 from gpusplit.io.graphs.node_link import read_node_link
 from gpusplit.io.power.matpower import read_matpower
-from gpusplit.io.reading import Reading, decode, read_bytes
+from gpusplit.io.reading import Reading, check_count, decode, read_bytes
 from gpusplit.io.tables import workbook
 from gpusplit.io.tables.link_table import ENDS, network_from_table
 from gpusplit.io.tables.table import open_table, text_table, workbook_table
@@ -56,6 +56,9 @@ def read_network(
 
 def load_network(source: Any, reading: Reading) -> Network:
     network = _read(source, reading)
+    if network is not source:
+        check_count(len(network.links), "links", network.origin)
+        check_count(len(network.nodes), "nodes", network.origin)
     if reading.directed is not None and (network.directed != reading.directed or network.format == "GraphML"):
         links = tuple(link if link.directed is None else link._replace(directed=None) for link in network.links)
         network = replace(network, directed=reading.directed, links=links)

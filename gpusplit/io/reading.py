@@ -10,6 +10,7 @@ from gpusplit.model.errors import InputError, suggest
 
 MAX_BYTES = 256 * 2**20
 MAX_LINKS = 2_000_000
+MAX_LINES = 2_050_000
 MAX_LINE = 1_000_000
 MAX_NESTING = 100
 MAX_ATTRIBUTES = 2_000
@@ -48,7 +49,8 @@ def error_at(origin: str, line: int, cause: object) -> InputError:
     return InputError(f"{origin}, line {line}: {cause}" if line else f"{origin}: {cause}")
 
 
-def check_count(count: int, what: str, origin: str, limit: int = MAX_LINKS) -> None:
+def check_count(count: int, what: str, origin: str, limit: int | None = None) -> None:
+    limit = limit or MAX_LINKS
     if count > limit:
         raise InputError(f"{origin}: more than the limit of {limit:,} {what}")
 
@@ -116,11 +118,15 @@ def decode(data: bytes, origin: str, reading: Reading) -> str:
 def lines_of(text: str, origin: str) -> Iterator[str]:
     """With their ends, whichever kind those are, and without copying the whole text."""
     for number, match in enumerate(_LINE.finditer(text), 1):
-        if match.end() - match.start() > MAX_LINE:
+        line = match[0]
+        if len(line) > MAX_LINE and len(line.rstrip("\r\n")) > MAX_LINE:
             raise error_at(origin, number, f"longer than the limit of {MAX_LINE:,} characters")
-        yield match[0]
+        yield line
 
 
-def check_line_count(text: str, origin: str, limit: int = MAX_LINKS + 1000) -> None:
+def check_line_count(
+    text: str,
+    origin: str,
+) -> None:
     """Refuse before parsing, which is quicker and needs no memory."""
-    check_count(max(text.count("\n"), text.count("\r")), "lines", origin, limit)
+    check_count(max(text.count("\n"), text.count("\r")), "lines", origin, MAX_LINES)

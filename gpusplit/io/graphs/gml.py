@@ -11,6 +11,7 @@ from gpusplit.io.reading import MAX_NESTING, Reading, check_count, error_at
 from gpusplit.model.errors import InputError
 from gpusplit.model.network import Network
 
+MAX_BLOCKS = 4_000_000
 _TOKEN = re.compile(r'"[^"]*"?|#[^\r\n]*|[\[\]]|[^\s\[\]"]+|\r\n?|\n')
 _KEY = re.compile(r"[^\W\d][\w.-]*")
 
@@ -37,7 +38,7 @@ def _store(block: dict[str, Any], key: str, value: Any) -> None:
 
 
 def read_gml(text: str, origin: str, reading: Reading) -> Network:
-    check_count(text.count("["), "blocks", origin, 4_000_000)
+    check_count(text.count("["), "blocks", origin, MAX_BLOCKS)
     builder, graphs, line = GraphBuilder(origin, "GML"), 0, 1
     blocks: list[tuple[str, dict[str, Any], int]] = [("", {}, 0)]
     tokens = _tokens(text)

@@ -4,7 +4,7 @@ from typing import NoReturn
 from xml.parsers import expat
 
 from gpusplit.io.graphs.builder import GraphBuilder
-from gpusplit.io.reading import MAX_LINKS, MAX_NESTING, Reading, check_count, error_at
+from gpusplit.io.reading import MAX_NESTING, Reading, check_count, error_at
 from gpusplit.model.errors import InputError
 from gpusplit.model.network import Network
 
@@ -82,7 +82,7 @@ class _Handler:
 
 
 def read_graphml(text: str, origin: str, reading: Reading) -> Network:
-    check_count(text.count("<edge ") + text.count("<node "), "nodes and edges", origin, MAX_LINKS)
+    check_count(text.count("<edge ") + text.count("<node "), "nodes and edges", origin)
     handler = _Handler(origin)
     try:
         handler.parser.Parse(text.lstrip(), True)
@@ -90,4 +90,5 @@ def read_graphml(text: str, origin: str, reading: Reading) -> Network:
         raise error_at(origin, error.lineno, f"not well-formed XML: {expat.ErrorString(error.code)}") from None
     except UnicodeError as error:
         raise InputError(f"{origin}: not well-formed XML: {error}") from None
+    check_count(len(handler.builder.nodes) + len(handler.builder.ends), "nodes and edges", origin)
     return handler.builder.network(reading)

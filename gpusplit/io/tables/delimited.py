@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from gpusplit.io.reading import (
+    MAX_LINE,
     error_at,
     lines_of,
 )
@@ -27,6 +28,7 @@ def delimited_rows(text: str, origin: str, delimiter: str) -> Iterator[Row]:
         for number, line in enumerate(lines, 1):
             yield number, [cell.strip(PADDING + '"') for cell in re.split(r"\s{2,}|\t", line.strip())]
     else:
+        csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE))  # the process shares it, so it is only raised
         reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
         try:
             ended = 0

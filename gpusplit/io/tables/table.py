@@ -78,11 +78,10 @@ def name_of(cell: object) -> str:
 
 def _below(rows: RowSource, origin: str, header: Row, spaced: bool) -> Iterator[Row]:
     header_line, names = header
-    width = len(names)
-    for count, (line, cells) in enumerate(rows()):
+    width, count = len(names), 0
+    for line, cells in rows():
         if line <= header_line or not any(cells) or cells == names:
             continue
-        check_count(count - HEADER_WITHIN, "rows", origin)
         if len(cells) != width:
             if str(cells[0]).startswith("#"):
                 continue
@@ -90,7 +89,9 @@ def _below(rows: RowSource, origin: str, header: Row, spaced: bool) -> Iterator[
                 advice = "quote names that hold spaces" if spaced else "quote cells that hold the separator"
                 raise error_at(origin, line, f"{len(cells)} cells, but the header has {width}; {advice}")
             cells = (cells + [""] * width)[:width]
+        count += 1
         yield line, cells
+    check_count(count, "rows", origin)
 
 
 def _find_header(rows: RowSource, required: Sequence[str], reading: Reading) -> tuple[int, Row]:
@@ -170,6 +171,7 @@ def workbook_table(data: bytes, origin: str, required: Sequence[str], reading: R
 def records_table(records: Iterable[tuple[int, Mapping[Any, Any]]], origin: str, format: str) -> Table:
     """From (line, mapping) pairs whose keys may differ."""
     listed = list(records)
+    check_count(len(listed), "rows", origin)
     keys = list(dict.fromkeys(key for _, record in listed for key in record))
     check_count(len(keys), "different attributes", origin, MAX_ATTRIBUTES)
 
@@ -194,6 +196,7 @@ def open_table(source: Any, required: Sequence[str], reading: Reading) -> Table:
             return workbook_table(data, origin, required, reading)
         return text_table(decode(data, origin, reading), origin, required, reading)
     if hasattr(source, "itertuples"):
+        check_count(len(source), "rows", "the data frame")
         frame = source if source.index.names == [None] else source.reset_index()
 
         def rows() -> Iterator[Row]:

@@ -10,7 +10,7 @@ from decimal import Decimal
 from functools import partial
 from typing import Any
 
-from gpusplit.io.reading import MAX_LINKS, Reading, check_count
+from gpusplit.io.reading import MAX_LINES, Reading, check_count
 from gpusplit.model.errors import InputError, import_extra, suggest
 
 MAX_UNPACKED = 512 * 2**20
@@ -84,7 +84,7 @@ def _rows(sheet: Any, origin: str) -> Iterator[tuple[int, list[Any]]]:
                 return
             texts = [_text(cell) for cell in cells]
         line += 1
-        check_count(line, "rows", origin, MAX_LINKS)
+        check_count(line, "lines", origin, MAX_LINES)
         yield line, texts
 
 
