@@ -10,13 +10,16 @@ from gpusplit.analysis.best_case import largest_flow
 from gpusplit.model.errors import InputError
 from gpusplit.model.laws import Law, PartialLaw
 from gpusplit.model.network import Network
-from gpusplit.posing import Request, asks_something, pose, split_options
+from gpusplit.posing import Request, asks_something, pose_partly, read_side_tables, split_options, with_complete_laws
 
 
 def inspect(network: object, source: object = None, sink: object = None, **options: Any) -> dict[str, Any]:
     """Counts, columns, ranges and gaps; with a source and a sink, also the maximum flow when all is up."""
     request, _ = split_options({"source": source, "sink": sink, **options})
+    if request.source is not None and request.demand is None:
+        request = replace(request, demand=1.0)  # the maximum flow needs the capacities
     read = io.load_network(network, replace(request.reading(), needs_capacity=True))
+    tables, found = read_side_tables(read, request)
     tops: list[float | None] = []
     risks = []
     for law in {link.law for link in read.links}:
@@ -46,11 +49,13 @@ def inspect(network: object, source: object = None, sink: object = None, **optio
         "links_without_failure_figure": sum(law.outage is None for law in gaps),
         "filled_capacity": request.capacity,
         "filled_failure_probability": request.failure_probability,
-        "notes": list(read.notes),
-        "warnings": list(read.warnings),
+        "unit": found.unit or None,
+        "unused_columns": [*read.unused_columns, *found.unused_columns],
+        "notes": [*read.notes, *found.notes],
+        "warnings": [*read.warnings, *found.warnings],
     }
     if asks_something(read, request):
-        facts |= _question_facts(read, request.already_read(), bool(facts["links_without_capacity"]))
+        facts |= _question_facts(read, request, tables, bool(facts["links_without_capacity"]))
     return facts
 
 
@@ -58,7 +63,7 @@ def _range(values: list[float]) -> tuple[float, float] | None:
     return (min(values), max(values)) if values else None
 
 
-def _question_facts(network: Network, request: Request, lacks_capacity: bool) -> dict[str, Any]:
+def _question_facts(network: Network, request: Request, tables: dict[str, Any], lacks_capacity: bool) -> dict[str, Any]:
     unknown = lacks_capacity and request.capacity is None
     # Stand-ins for the figures that do not bear on the flow with everything up.
     request = replace(
@@ -69,7 +74,7 @@ def _question_facts(network: Network, request: Request, lacks_capacity: bool) ->
     )
     if request.terminals or request.all_terminal or request.pairs or request.demands is not None:
         request = replace(request, demand=None)
-    question = pose(network, request)
+    question = with_complete_laws(pose_partly(network, request, tables), request)
     facts: dict[str, Any] = {"failing_nodes": len(question.nodes), "risk_groups": len(question.risk_groups)}
     if question.demands:
         total = question.total_demand

@@ -7,7 +7,13 @@ from typing import Any
 
 from gpusplit.model.settings import BACKENDS, CLOCKS, FLOWS, METHODS, Settings
 
-_COLUMN_FLAGS = ("columns", "supply_columns", "demand_columns")
+_COLUMN_FLAGS = {
+    "columns": "the network",
+    "supply_columns": "the supplies",
+    "demand_columns": "the demands",
+    "node_columns": "the nodes",
+    "risk_group_columns": "the risk groups",
+}
 
 
 def assignment(text: str) -> tuple[str, str]:
@@ -65,12 +71,15 @@ def add_question(parser: argparse.ArgumentParser, network_help: str = "") -> Non
     add("--failure-probability", type=float, metavar="P", help="for links whose file gives none")
     add("--supply-failure-probability", type=float, metavar="P", help="for supplies whose file gives none")
     add("--failure-scale", type=float, metavar="X", help="multiplies the probability of every down or derated state")
+    add = partial(parser.add_argument_group("reading the files").add_argument, action=Once)
     add("--decimal", choices=("point", "comma"), help="the decimal mark, where a number such as 1,000 is ambiguous")
     add("--encoding", metavar="NAME", help="of a file that is not UTF-8 and has no byte-order mark, such as cp1250")
     add("--sheet", metavar="NAME", help="the workbook's sheet that holds the links")
-    for name, table in zip(_COLUMN_FLAGS, ("the network", "--supplies", "--demands"), strict=True):
+    for name, table in _COLUMN_FLAGS.items():
         flag = "--" + name.removesuffix("s").replace("_", "-")
         add(flag, dest=name, action=_Assign, type=assignment, metavar="K=NAME", help=f"the column of {table} for K")
+    add("--unit", dest="units", action=_Assign, type=assignment, metavar="NAME=UNIT", help="a column's unit")
+    add("--ignore", action="append", metavar="NAME", help="repeated: a column, sheet or table that does not count")
 
 
 def add_settings(parser: argparse.ArgumentParser) -> None:

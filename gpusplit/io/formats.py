@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,12 +13,15 @@ from gpusplit.io.graphs.builder import network_from_networkx
 from gpusplit.io.graphs.gml import read_gml
 from gpusplit.io.graphs.graphml import read_graphml
 from gpusplit.io.graphs.node_link import read_node_link
+from gpusplit.io.options import ReadingOptions, one_spelling
 from gpusplit.io.power.matpower import read_matpower
 from gpusplit.io.reading import Reading, check_count, decode, read_bytes
 from gpusplit.io.tables import workbook
-from gpusplit.io.tables.link_table import ENDS, network_from_table
+from gpusplit.io.tables.columns import ENDS
+from gpusplit.io.tables.link_table import network_from_table
+from gpusplit.io.tables.scales import unit_warnings
 from gpusplit.io.tables.table import open_table, text_table, workbook_table
-from gpusplit.model.errors import InputError
+from gpusplit.model.errors import InputError, suggest
 from gpusplit.model.network import Network
 
 Reader = Callable[[str, str, Reading], Network]
@@ -35,23 +38,16 @@ FORMATS: tuple[tuple[Reader, str, tuple[str, ...]], ...] = (
 )
 
 
-def read_network(
-    source: Any,
-    *,
-    directed: bool | None = None,
-    columns: Mapping[str, str] | None = None,
-    column: Mapping[str, str] | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    sheet: str | None = None,
-) -> Network:
+def read_network(source: Any, **options: Any) -> Network:
     """Read a file, a built-in example's name, a networkx graph or a pandas data frame.
 
-    `columns` (or `column`) maps a quantity, such as "capacity", to the column or attribute that holds it.
-    `directed` overrides what the format says. Missing capacities and failure figures are filled in by `estimate`.
+    `options` are the flags on how to read, such as `columns={"capacity": "Rating"}`, or `directed`, which overrides
+    what the format says. Missing capacities and failure figures are filled in by `estimate`.
     """
-    reading = Reading(directed, {**(column or {}), **(columns or {})}, decimal=decimal, encoding=encoding, sheet=sheet)
-    return load_network(source, reading)
+    options, known = one_spelling(options), ReadingOptions().reading_options()
+    for name in options.keys() - known:
+        raise InputError(f"unknown option {name!r}{suggest(name, known)}")
+    return load_network(source, Reading(**options))
 
 
 def load_network(source: Any, reading: Reading) -> Network:
@@ -59,10 +55,22 @@ def load_network(source: Any, reading: Reading) -> Network:
     if network is not source:
         check_count(len(network.links), "links", network.origin)
         check_count(len(network.nodes), "nodes", network.origin)
+        network = _with_findings(network, reading)
     if reading.directed is not None and (network.directed != reading.directed or network.format == "GraphML"):
         links = tuple(link if link.directed is None else link._replace(directed=None) for link in network.links)
         network = replace(network, directed=reading.directed, links=links)
-    return replace(network, warnings=(*network.warnings, *reading.warnings)) if reading.warnings else network
+    return network
+
+
+def _with_findings(network: Network, reading: Reading) -> Network:
+    found = reading.found
+    return replace(
+        network,
+        warnings=tuple(dict.fromkeys([*found.warnings, *unit_warnings(reading)])),
+        notes=(*network.notes, *found.notes),
+        unused_columns=tuple(dict.fromkeys(found.unused_columns)),
+        unit=network.unit or found.unit,
+    )
 
 
 def _read(source: Any, reading: Reading) -> Network:

@@ -4,9 +4,11 @@ import math
 import re
 from collections.abc import Callable, Iterable
 from decimal import Decimal
+from fractions import Fraction
 from functools import cached_property
 
 from gpusplit.io.advice import shown
+from gpusplit.io.units import times
 from gpusplit.model.errors import InputError
 
 _PLAIN = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d{1,3})?", re.ASCII)
@@ -50,8 +52,8 @@ class NumberReader:
                     seen.add(fitting[0])
         return seen
 
-    def exact(self, cell: str, what: str, percent: bool = False) -> Decimal:
-        """`percent` says that the column's header has a percent sign."""
+    def exact(self, cell: str, what: str, scale: Fraction = Fraction(1)) -> Decimal:
+        """`scale` is for the column's unit, which a percent sign in the cell overrules."""
         text = _bare(cell)
         if text.casefold() in _UNLIMITED:
             return Decimal("Infinity")
@@ -63,7 +65,7 @@ class NumberReader:
             raise InputError(f"{what} {shown(cell)} is not a number")
         if value and not 0 < abs(float(value)) < math.inf:
             raise InputError(f"{what} {shown(cell)} is too large or too small for a floating-point number")
-        return value / 100 if percent or cell.rstrip().endswith("%") else value
+        return value / 100 if cell.rstrip().endswith("%") else times(value, scale)
 
     def _settle(self, text: str, what: str) -> str:
         mark, seen = "," if "," in text else ".", self._marks_seen
@@ -73,6 +75,14 @@ class NumberReader:
             f"{what} {shown(text)} may mean {text.replace(mark, '')} or {float(text.replace(',', '.')):g}; "
             "name the decimal mark with --decimal point or --decimal comma"
         )
+
+
+def rough_number(cell: object) -> float | None:
+    """Good enough to tell what a column holds. None for text."""
+    text = _bare(str(cell))
+    value = _read(text, ".")
+    value = _read(text, ",") if value is None else value
+    return None if value is None else float(value) / (100 if str(cell).endswith("%") else 1)
 
 
 def plain_number(text: str, what: str) -> float:

@@ -1,11 +1,16 @@
-"""What every reader shares: the caller's options, the limits, and a file's bytes as text."""
+"""What every reader shares: how to read, what was found, the limits, and a file's bytes as text."""
 
 import codecs
 import re
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+import unicodedata
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
+from gpusplit.io.advice import option
+from gpusplit.io.options import ReadingOptions
 from gpusplit.model.errors import InputError, suggest
 
 MAX_BYTES = 256 * 2**20
@@ -26,23 +31,69 @@ _DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,100}encoding\s*=\s*["']([\w.-]+)["']
 _LINE = re.compile(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
 
 
-@dataclass(frozen=True)
-class Reading:
-    """How to read one input. Readers append what they had to assume to `warnings`."""
+@dataclass
+class Findings:
+    """What the readers of one question's inputs have to say, and the unit that they share."""
 
-    directed: bool | None = None
-    columns: Mapping[str, str] = field(default_factory=dict)
-    column_flag: str = "--column"
-    """Empty for a table that has no such flag."""
-    decimal: str | None = None
-    encoding: str | None = None
-    sheet: str | None = None
-    needs_capacity: bool = True
     warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    unused_columns: list[str] = field(default_factory=list)
+    unit: str = ""
+    converted: bool = False
+    without_unit: list[tuple[str, str]] = field(default_factory=list)
+    """The file and header of each amount that names none."""
 
-    def __post_init__(self) -> None:
-        if self.decimal not in (None, "point", "comma"):
-            raise InputError(f"--decimal must be point or comma, not {self.decimal!r}")
+
+@dataclass(frozen=True, kw_only=True)
+class Reading(ReadingOptions):
+    """How to read one table or file. `columns` are its own, whichever option gave them."""
+
+    column_option: str = "columns"
+    scope: str = ""
+    """Sets its columns apart from other tables' in lists and in `--ignore`, as in `supplies.pf`."""
+    needs_capacity: bool = True
+    filled: frozenset[str] = frozenset()
+    """The quantities that a flag gives."""
+    optional: bool = False
+    """The table need hold no laws, so that only clear names count."""
+    found: Findings = field(default_factory=Findings)
+
+    @property
+    def column_flag(self) -> str:
+        return "--" + self.column_option.removesuffix("s").replace("_", "-")
+
+    def of_table(self, column_option: str, scope: str, **changes: Any) -> "Reading":
+        own = {"columns": getattr(self, column_option), "column_option": column_option, "scope": scope}
+        return replace(self, **own | changes)
+
+    def warn(self, warning: str) -> None:
+        self.found.warnings.append(warning)
+
+    def scoped(self, name: str) -> str:
+        return f"{self.scope}.{name}" if self.scope else name
+
+    def ignores(self, name: str) -> bool:
+        return any(_same(each, name) or _same(each, self.scoped(name)) for each in self.ignore)
+
+    def unit_of(self, header: str) -> str | None:
+        """As `--unit` gives it."""
+        return next((unit.strip() for name, unit in self.units.items() if _same(name, header)), None)
+
+    def naming(self, role: str, header: str) -> str:
+        return option(self.column_option, {role: header})
+
+    def ignoring(self, *names: str) -> str:
+        return option("ignore", [self.scoped(name) for name in names])
+
+
+@lru_cache(maxsize=4096)
+def squeezed(text: str) -> str:
+    """Without case, spaces or punctuation."""
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", text[:200]).casefold())
+
+
+def _same(one: str, other: str) -> bool:
+    return one.casefold().split() == other.casefold().split()
 
 
 def error_at(origin: str, line: int, cause: object) -> InputError:
@@ -106,7 +157,8 @@ def decode(data: bytes, origin: str, reading: Reading) -> str:
             text = data.decode("cp1252")
         except UnicodeDecodeError:
             text = data.decode("latin-1")
-        reading.warnings.append(f"{origin} is not UTF-8 and was read as Windows-1252; --encoding names another")
+        advice = f"{option('encoding', 'cp1252')} confirms that, or names another"
+        reading.warn(f"{origin} is not UTF-8 and was read as Windows-1252; {advice}")
     text = text.lstrip("\ufeff").rstrip("\x00\x1a")
     if "\x00" in text:
         raise InputError(f"{origin}: a binary file, not one of the formats that can be read")

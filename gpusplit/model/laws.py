@@ -153,14 +153,17 @@ class PartialLaw:
     def completed(self, capacity: float | None, failure_probability: float | None, flag: str) -> Law:
         """Fill the gaps; `flag` is the option that supplies a missing failure figure."""
         span, outage = self.capacity, self.outage
+        of_supply = flag.startswith("--supply")
+        column_flag = "--supply-column" if of_supply else "--column"
         if span is None:
             if capacity is None:
-                raise InputError("no capacity; give --capacity X for those without one, or --column capacity=NAME")
+                filling = "" if of_supply else "--capacity X for those without one, or "
+                raise InputError(f"no capacity; give {filling}{column_flag} capacity=NAME")
             span = (capacity, capacity)
         if outage is None:
             if failure_probability is None:
                 raise InputError(
-                    f"no failure figure; give {flag} P for those without one, or --column failure_probability=NAME"
+                    f"no failure figure; give {flag} P for those without one, or {column_flag} failure_probability=NAME"
                 )
             outage = (failure_probability, complement(failure_probability))
         return Law.uniform(*span, *outage)

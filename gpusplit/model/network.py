@@ -73,6 +73,9 @@ class Network:
     """What the reader dropped or filled in."""
     warnings: tuple[str, ...] = ()
     """What it had to assume, or passed over; every result repeats these."""
+    unused_columns: tuple[str, ...] = ()
+    unit: str = ""
+    """Of the capacities, if the file names one."""
 
     def __repr__(self) -> str:
         kind = "directed" if self.directed else "undirected"

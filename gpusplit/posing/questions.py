@@ -6,6 +6,8 @@ from dataclasses import replace
 from typing import Any
 
 from gpusplit import io
+from gpusplit.io.reading import Findings
+from gpusplit.io.tables.scales import unit_warnings
 from gpusplit.model.errors import InputError
 from gpusplit.model.network import Network
 from gpusplit.model.question import Pair, Question
@@ -16,25 +18,31 @@ from gpusplit.posing.request import Request
 def pose(network: object, request: Request) -> Question:
     """Read whatever is still a file, resolve names, and fill in and scale the laws."""
     read = io.load_network(network, request.reading())
-    tables, warnings = read_side_tables(read, request)
+    tables, found = read_side_tables(read, request)
     question = pose_partly(read, request, tables)
-    return with_complete_laws(replace(question, warnings=(*question.warnings, *warnings)), request)
+    return with_complete_laws(replace(question, warnings=(*question.warnings, *found.warnings)), request)
 
 
-def read_side_tables(network: Network, request: Request) -> tuple[dict[str, Any], list[str]]:
-    """The tables that the request names, by the name of their option; and warnings about them."""
-    readers: dict[str, tuple[Callable[..., Any], Mapping[str, str] | None, str]] = {
-        "supplies": (io.read_supplies, request.supply_columns, "--supply-column"),
-        "demands": (io.read_demands, request.demand_columns, "--demand-column"),
-        "nodes": (io.read_node_laws, None, ""),
-        "risk_groups": (io.read_risk_groups, None, ""),
+def read_side_tables(network: Network, request: Request) -> tuple[dict[str, Any], Findings]:
+    """The tables that the request names, by the name of their option; and what their readers found."""
+    readers: dict[str, tuple[Callable[..., Any], str]] = {
+        "demands": (io.read_demands, "demand_columns"),
+        "supplies": (io.read_supplies, "supply_columns"),
+        "nodes": (io.read_node_laws, "node_columns"),
+        "risk_groups": (io.read_risk_groups, "risk_group_columns"),
     }
-    tables, warnings = {}, list[str]()
-    for name, (reader, columns, flag) in readers.items():
+    found = Findings(unit=network.unit)
+    if not network.unit:
+        found.without_unit += [(network.origin, name) for role, name in network.columns.items() if "capacit" in role]
+    shared = io.Reading(**request.reading_options(), needs_capacity=request.reading().needs_capacity, found=found)
+    has_flag = (request.supply_failure_probability, request.failure_probability) != (None, None)
+    tables = {}
+    for name, (reader, column_option) in readers.items():
         if (source := getattr(request, name)) is not None:
-            reading = io.Reading(None, columns or {}, flag, request.decimal, request.encoding, warnings=warnings)
-            tables[name] = reader(source, network, reading)
-    return tables, warnings
+            filled = frozenset(["failure_probability"] if has_flag and name == "supplies" else [])
+            tables[name] = reader(source, network, shared.of_table(column_option, name, filled=filled))
+    found.warnings += unit_warnings(shared)
+    return tables, found
 
 
 def pose_partly(network: Network, request: Request, tables: Mapping[str, Any]) -> Question:

@@ -1,17 +1,18 @@
 """A caller's keyword arguments, sorted and checked."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from typing import Any
 
 from gpusplit import io
+from gpusplit.io.options import ReadingOptions, one_spelling
 from gpusplit.model.errors import InputError, suggest
 from gpusplit.model.laws import as_written
 from gpusplit.model.settings import Settings
 
 
 @dataclass(frozen=True)
-class Request:
+class Request(ReadingOptions):
     """The arguments that describe the question, as the caller gave them."""
 
     source: object = None
@@ -28,28 +29,14 @@ class Request:
     failure_probability: float | None = None
     supply_failure_probability: float | None = None
     failure_scale: float = 1.0
-    directed: bool | None = None
-    columns: Mapping[str, str] | None = None
-    supply_columns: Mapping[str, str] | None = None
-    demand_columns: Mapping[str, str] | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    sheet: str | None = None
 
     def reading(self) -> io.Reading:
         """How to read the network."""
         connectivity = bool(self.terminals or self.all_terminal) or (self.source is not None and self.demand is None)
-        return io.Reading(
-            self.directed, self.columns or {}, "--column", self.decimal, self.encoding, self.sheet, not connectivity
-        )
-
-    def already_read(self) -> "Request":
-        """For asking again of a network that this request has read."""
-        return replace(self, directed=None, columns=None)
+        filled = frozenset(role for role in ("capacity", "failure_probability") if getattr(self, role) is not None)
+        return io.Reading(**self.reading_options(), needs_capacity=not connectivity, filled=filled)
 
 
-# A repeated flag is singular on the command line; Python takes that spelling too.
-_PLURALS = {name: name + "s" for name in ("terminal", "pair", "column", "supply_column", "demand_column")}
 _NUMBERS = {"demand", "capacity", "failure_probability", "supply_failure_probability", "failure_scale"}
 _OWNERS = {field.name: kind for kind in (Request, Settings) for field in fields(kind)}
 _NEGATIONS = {"no_guide": "guide", "no_reduce": "reduce"}
@@ -57,14 +44,10 @@ _NEGATIONS = {"no_guide": "guide", "no_reduce": "reduce"}
 
 def canonical_options(options: Mapping[str, Any]) -> dict[str, Any]:
     """Under one spelling each, and without those that are None, which stands for the default."""
-    canonical: dict[str, Any] = {}
-    for given, value in options.items():
-        if value is not None:
-            name = _PLURALS.get(given) or _NEGATIONS.get(given) or given
-            if name in canonical and name in _PLURALS.values():
-                raise InputError(f"both {name[:-1]} and {name} are given; put them in one")
-            canonical[name] = not value if given in _NEGATIONS else value
-    return canonical
+    return {
+        _NEGATIONS.get(given, given): not value if given in _NEGATIONS else value
+        for given, value in one_spelling(options).items()
+    }
 
 
 def split_options(options: Mapping[str, Any]) -> tuple[Request, Settings]:
@@ -86,10 +69,6 @@ def split_options(options: Mapping[str, Any]) -> tuple[Request, Settings]:
         asked["pairs"] = tuple((source, sink, _number(demand, "the demand")) for source, sink, demand in asked["pairs"])
     for name in asked.keys() & _NUMBERS:
         asked[name] = _number(asked[name], "--" + name.replace("_", "-"))
-    for name in asked.keys() & {"columns", "supply_columns", "demand_columns"}:
-        if not isinstance(asked[name], Mapping):
-            raise InputError(f"{name} must map a quantity to a column's name, not be {asked[name]!r}")
-        asked[name] = {str(role).strip().lower().replace("-", "_"): str(column) for role, column in asked[name].items()}
     return Request(**asked), Settings(**groups[Settings])
 
 

@@ -57,8 +57,8 @@ def _law_key(law: Any) -> object:
 
 def read_base(source: object, request: Request) -> Base:
     network = io.load_network(source, request.reading())
-    tables, warnings = read_side_tables(network, request)
-    network = replace(network, warnings=(*network.warnings, *warnings))
+    tables, found = read_side_tables(network, request)
+    network = replace(network, warnings=(*network.warnings, *found.warnings))
     laws: dict[object, str] = {}
 
     def law(item: Any) -> str:

@@ -131,12 +131,12 @@ def read_matpower(text: str, origin: str, reading: Reading) -> Network:
             except InputError as error:
                 raise error_at(origin, line, error) from None
     if tables.get("dcline"):
-        reading.warnings.append(f"{origin}: {len(tables['dcline'])} DC lines are not read; only branches are links")
+        reading.warn(f"{origin}: {len(tables['dcline'])} DC lines are not read; only branches are links")
     names = [row.strip().strip("'\"").strip() for _, row in tables.get("bus_name", ())]
     nodes = tuple(node for node, live in case.in_service.items() if live)
     named = zip(case.in_service, names, strict=False) if len(names) == len(case.in_service) else ()
     return Network(
         nodes, tuple(case.links), labels={node: name for node, name in named if case.in_service[node]},
-        supplies=tuple(case.supplies), demands=tuple(case.demands), origin=origin, format="MATPOWER",
+        supplies=tuple(case.supplies), demands=tuple(case.demands), origin=origin, format="MATPOWER", unit="MW",
         columns={"capacity": case.rating}, notes=tuple(f"{count:,} {what}" for what, count in case.counts.items()),
     )  # fmt: skip

@@ -1,134 +1,136 @@
 """Which column holds which quantity."""
 
 import re
-import unicodedata
 from collections.abc import Sequence
-from decimal import Decimal
-from functools import lru_cache
+from functools import cache
 from typing import NamedTuple
 
-from gpusplit.io.advice import shown
+from gpusplit.io import units
+from gpusplit.io.advice import listed, shown
 from gpusplit.io.reading import Reading
+from gpusplit.io.tables import synonyms
+from gpusplit.io.tables.headers import KINDS, parts, splits, unit_texts
 from gpusplit.model.errors import InputError, suggest
 
-# Without case, spaces or punctuation.
-_SYNONYMS = {
-    "source": "source from frombus frombusid fromnode fromid fbus src tail origin start startnode sourcenode sourceid "
-    "node1 nodea bus0 u initnode",
-    "target": "target to tobus tobusid tonode toid tbus dst dest destination head end endnode targetnode targetid sink "
-    "node2 nodeb v termnode",
-    "name": "name linkname link linkid uid branchid branch linename line lineid edge edgeid genuid generator unit id",
-    "capacity": "capacity cap rating ratea bandwidth linkspeedraw throughput pmax snom",
-    "capacities": "capacities",
-    "probabilities": "probabilities",
-    "probability": "probability prob stateprobability",
-    "capacity_min": "capacitymin mincapacity capmin minimumcapacity",
-    "capacity_max": "capacitymax maxcapacity capmax maximumcapacity",
-    "failure_probability": "failureprobability failureprob failprob failprobability probabilityoffailure pfail pf q "
-    "unavailability unreliability outageprobability forcedoutagerate for",
-    "availability": "availability reliability",
-    "mttf": "mttf meantimetofailure",
-    "mttr": "mttr meantimetorepair",
-    "outages_per_year": "outagesperyear failuresperyear",
-    "repair_hours": "repairhours repairtime",
-    "law": "law",
-    "node": "node nodeid bus busid busi site",
-    "demand": "demand load mwload pd",
-    "group": "group riskgroup groupname groupid srlg risk cause name id",
-    "links": "links link members member linkname linknames linkid",
-}
-SYNONYMS = {role: words.split() for role, words in _SYNONYMS.items()}
-
+ENDS = ("source", "target")
 CAPACITY_FORMS = (("capacity",), ("capacity_min", "capacity_max"), ("capacities",))
 FAILURE_FORMS = (("failure_probability",), ("availability",), ("mttf",), ("outages_per_year",))
 OUTAGE_ROLES = ("failure_probability", "availability", "mttf", "mttr", "outages_per_year", "repair_hours")
 CAPACITY_ROLES = ("capacity", "capacity_min", "capacity_max", "capacities")
-LAW_ROLES = (*CAPACITY_ROLES, "probabilities", "probability", "law", *OUTAGE_ROLES)
+FAILURE_ROLES = (*(form[0] for form in FAILURE_FORMS), "probabilities", "probability", "law")
+LAW_ROLES = (*CAPACITY_ROLES, "probabilities", "probability", "law", *OUTAGE_ROLES, "length")
+_REPAIRS = ("mttr", "repair_hours")
 _FIRST_WINS = ("name", "group")  # they change no number, so the best match will do
-
-_HOURS = {
-    word: Decimal(minutes) / 60
-    for words, minutes in (("minutes mins", 1), ("h hr hrs hour hours", 60), ("d day days", 1440))
-    + (("week weeks", 10080), ("month months", 43800), ("y yr yrs year years", 525600))
-    for word in words.split()
-}
-_UNIT_WORDS = {*_HOURS, "%", "pct", "percent", "mw", "kw", "gw", "mva", "kva", "bps", "kbps", "mbps", "gbps"}
-_BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
+_end_patterns = cache(synonyms.end_patterns)
 
 
 class Column(NamedTuple):
     position: int
     header: str
-    unit: str
+    unit_texts: tuple[str, ...] = ()
 
     @property
-    def percent(self) -> bool:
-        return "%" in self.unit or self.unit in ("pct", "percent")
-
-    def hours(self) -> Decimal | None:
-        """In the header's unit of time; None if it names none."""
-        if self.unit and self.unit not in (*_HOURS, "min"):
-            raise InputError(f"column {shown(self.header)}: unknown unit of time {shown(self.unit)}")
-        return _HOURS.get("mins" if self.unit == "min" else self.unit)
+    def unit(self) -> units.Unit | None:
+        return units.parse_unit(*self.unit_texts)
 
 
-@lru_cache(maxsize=4096)
-def _parts(header: str) -> tuple[str, str, str]:
-    """The header squeezed, the same without its unit, and the unit."""
-    text = unicodedata.normalize("NFKC", header[:200]).casefold()
-    unit = match[1].strip() if (match := _BRACKETS.search(text)) else ""
-    words = re.findall(r"[^\W_]+|%", _BRACKETS.sub(" ", text))
-    whole = "".join(words)
-    if not unit and len(words) > 1 and words[-1] in _UNIT_WORDS and words[-2] != "per":
-        unit = words.pop()
-    return whole, "".join(words), unit
+def _free(header: Sequence[str], reading: Reading) -> list[tuple[int, str]]:
+    """The columns that the caller has neither named nor set aside."""
+    claimed = {parts(name.strip()) for name in reading.columns.values()}
+    return [(at, name) for at, name in enumerate(header) if parts(name) not in claimed and not reading.ignores(name)]
 
 
-def candidates(header: Sequence[str], role: str, reading: Reading) -> list[int]:
-    """The columns that may hold `role`, best first."""
+def usual_candidates(header: Sequence[str], role: str, reading: Reading) -> list[int]:
+    """The columns that the caller names for `role`, or that have one of its usual names, best first."""
     if role in reading.columns:
         wanted = reading.columns[role].strip()
         exact = [position for position, name in enumerate(header) if wanted and name == wanted]
-        return exact or [position for position, name in enumerate(header) if name and _parts(name) == _parts(wanted)]
-    words = SYNONYMS[role]
-    claimed = {_parts(name.strip()) for name in reading.columns.values()}
+        return exact or [at for at, name in enumerate(header) if name and wanted and parts(name) == parts(wanted)]
+    words = synonyms.USUAL.get(role, [])
     ranked = [
-        (words.index(word), position)
-        for position, name in enumerate(header)
-        if _parts(name) not in claimed
-        for word in set(_parts(name)[:2])
-        if word in words
+        (words.index(word), at) for at, name in _free(header, reading) for word in parts(name)[:2] if word in words
     ]
     return list(dict.fromkeys(position for _, position in sorted(ranked)))
 
 
-def match_columns(header: Sequence[str], roles: Sequence[str], reading: Reading, origin: str) -> dict[str, Column]:
-    flag = reading.column_flag
-    for role in reading.columns:
-        if role not in roles:
-            raise InputError(f"{flag} {role}=...: this table has no quantity {role!r}{suggest(role, roles)}")
-    # Naming one form of a figure sets aside the others that the file may hold too.
+def _has_rarer_name(name: str, role: str) -> bool:
+    if parts(name)[0] in synonyms.RARER.get(role, ()):
+        return True
+    for stem, texts in splits(name) if role in KINDS else ():
+        timed = stem in synonyms.PER_TIME.get(role, ())
+        if timed or stem in synonyms.USUAL[role] or stem in synonyms.RARER.get(role, ()):
+            unit = units.parse_unit(*texts)
+            if unit and unit.parts and units.fits(unit, KINDS[role]) and (not timed or units.PER_TIME in unit.parts):
+                return True
+    return False
+
+
+def _paired_ends(header: Sequence[str], reading: Reading) -> list[list[int]]:
+    names = [(at, parts(name)[0]) for at, name in enumerate(header) if len(name) < 40 and not reading.ignores(name)]
+    for patterns in _end_patterns():
+        ends = [[at for at, name in names if pattern.fullmatch(name)] for pattern in patterns]
+        if all(ends):
+            return ends
+    return [[], []]
+
+
+def candidates(header: Sequence[str], role: str, reading: Reading) -> list[int]:
+    """The columns that may hold `role`, best first."""
+    usual = usual_candidates(header, role, reading)
+    if role in reading.columns:
+        return usual
+    if role not in ENDS:
+        return usual or [at for at, name in _free(header, reading) if _has_rarer_name(name, role)]
+    partner = ENDS[role == "source"]
+    others = usual_candidates(header, partner, reading)
+    if usual and others:
+        return usual
+    paired = _paired_ends(header, reading)[ENDS.index(role)]
+    return [at for at in paired if partner not in reading.columns or at not in others] or usual
+
+
+def _set_aside(header: Sequence[str], reading: Reading) -> set[str]:
+    """The forms of a figure that give way to one that the caller names, or to one with a usual name."""
     named = {role for role, name in reading.columns.items() if name}
-    skipped = set()
+    skipped = {"length"}
     for forms in (CAPACITY_FORMS, (*FAILURE_FORMS, ("probabilities", "probability"))):
         if any(named & set(form) for form in forms):
             skipped |= {role for form in forms if not named & set(form) for role in form}
     if "probabilities" not in named and not named & {"capacity", "capacity_min", "capacity_max"}:
         skipped.discard("probabilities")  # rows with a list of states still need theirs
-    found = {}
-    for role in roles:
-        positions = [] if role in skipped else candidates(header, role, reading)
-        if role in named and not positions:
-            name = reading.columns[role]
+    usual = {role for role in LAW_ROLES if usual_candidates(header, role, reading)}
+    for group in (CAPACITY_ROLES, FAILURE_ROLES, _REPAIRS):
+        if usual & set(group) or (reading.optional and group is CAPACITY_ROLES):
+            skipped |= set(group) - usual - named
+    if not any(candidates(header, role, reading) for role in _REPAIRS):
+        skipped |= {"mttf", "outages_per_year"} - usual - named
+    return skipped - (named - {"length"})
+
+
+def match_columns(header: Sequence[str], roles: Sequence[str], reading: Reading) -> dict[str, Column]:
+    flag = reading.column_flag
+    for role, name in reading.columns.items():
+        if role not in roles:
+            raise InputError(f"{flag} {role}=...: this table has no quantity {role!r}{suggest(role, roles)}")
+        if name and not candidates(header, role, reading):
             raise InputError(f"no column {name!r} for {flag} {role}{suggest(name, filter(None, header))}")
+    found: dict[str, Column] = {}
+
+    def match(role: str) -> None:
+        positions = candidates(header, role, reading)
         if len(positions) > 1 and role not in _FIRST_WINS:
             if role == "capacity" and not reading.needs_capacity:
-                continue
+                return
             raise _choose(role, [header[position] for position in positions], flag)
         if positions:
-            found[role] = Column(positions[0], header[positions[0]], _parts(header[positions[0]])[2])
-    if "capacity" in roles:
-        _check_leftovers(header, found, reading, origin)
+            found[role] = Column(positions[0], header[positions[0]], unit_texts(header[positions[0]], role, reading))
+
+    skipped = _set_aside(header, reading)
+    for role in roles:
+        if role not in skipped:
+            match(role)
+    if any(column.unit and units.PER_LENGTH in column.unit.parts for column in found.values()):
+        match("length")
     return found
 
 
@@ -139,25 +141,27 @@ def _choose(role: str, headers: Sequence[str], flag: str) -> InputError:
     )
 
 
-def _check_leftovers(header: Sequence[str], found: dict[str, Column], reading: Reading, origin: str) -> None:
+def check_leftovers(unused: Sequence[str], found: dict[str, Column], reading: Reading, origin: str) -> None:
     """A column that looks like a missing figure must not be passed over in silence."""
-    flag, used = reading.column_flag, {column.position for column in found.values()}
-    unused = [(name, _parts(name)[1]) for position, name in enumerate(header) if position not in used]
+    words = [(name, parts(name)[1]) for name in unused if not reading.ignores(name)]
     has_capacity = any(role in found or role in reading.columns for role in CAPACITY_ROLES)
-    likely = [name for name, word in unused if re.search("capacit|rating|bandwidth", word)]
-    if likely and reading.needs_capacity and not has_capacity and "law" not in found:
-        raise _choose("capacity", likely, flag)
-    failure_roles = (*(form[0] for form in FAILURE_FORMS), "probabilities", "probability", "law")
-    if any(role in found or role in reading.columns for role in failure_roles):
+    likely = [name for name, word in words if re.search("capacit|(?<!de)rating(?!factor)|bandwidth", word)]
+    if likely and reading.needs_capacity and not (has_capacity or reading.optional) and "law" not in found:
+        raise _choose("capacity", likely, reading.column_flag)
+    if any(role in found or role in reading.columns for role in FAILURE_ROLES):
         return
-    for name, word in unused:
-        if word == "p":
-            raise unclear_probability(name, flag)
-    likely = [name for name, word in unused if re.search("fail|outage|outrate|avail|mtbf|prob", word)]
-    if likely:
-        reading.warnings.append(
-            f"{origin}: {', '.join(map(shown, likely[:8]))} not used; if a failure figure is there, name it with "
-            f"{flag} K=NAME, where K is one of {', '.join(OUTAGE_ROLES)}"
+    beside_q = any(parts(name)[1] == "q" for name in unused)  # which makes p a power
+    for name, word in words:
+        if word == "p" and not (reading.optional or beside_q or parts(name)[2].strip("%")):
+            raise unclear_probability(name, reading.column_flag)
+    likely = [
+        name for name, word in words if re.search("fail|fault|outage|outrate|avail|mtbf|prob|(down|up)time", word)
+    ]
+    if likely := [name for name in likely if "default" not in name.casefold()]:
+        reading.warn(
+            f"{origin}: {listed(likely)} not used; if a failure figure is there, name it with "
+            f"{reading.column_flag} K=NAME, where K is one of {', '.join(OUTAGE_ROLES)}; "
+            f"or else give {reading.ignoring(*likely[:8])}"
         )
 
 

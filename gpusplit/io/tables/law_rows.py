@@ -1,19 +1,21 @@
 """The law that a table's row describes, or that several rows of one name describe together."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from decimal import Decimal
+from decimal import Decimal, localcontext
 from typing import Any
 
+from gpusplit.io import units
 from gpusplit.io.advice import shown
 from gpusplit.io.numbers import NumberReader
 from gpusplit.io.reading import Reading, error_at
 from gpusplit.io.tables.columns import FAILURE_FORMS, LAW_ROLES, Column, unclear_probability
 from gpusplit.io.tables.delimited import Row
+from gpusplit.io.tables.headers import KINDS
+from gpusplit.io.tables.scales import column_scales
 from gpusplit.io.tables.table import name_of
 from gpusplit.model.errors import InputError
 from gpusplit.model.laws import MAX_STATES, Law, PartialLaw, check_capacity, check_probability
 
-HOURS_PER_YEAR = 8760
 _BLANKS = {"", "-", "na", "n/a", "nan", "null", "none"}
 _CACHED_LAWS = 100_000
 
@@ -26,6 +28,10 @@ class LawReader:
         self._columns, self._numbers, self._reading, self._origin = columns, numbers, reading, origin
         self._roles = [role for role in LAW_ROLES if role in columns]
         self._positions = [columns[role].position for role in self._roles]
+        try:
+            self._scales = column_scales(columns, reading, origin)
+        except InputError as error:
+            raise error_at(origin, 0, error) from None
         self._known: dict[tuple[Any, ...], Law | PartialLaw | States] = {}
 
     def laws(self, rows: Iterable[Row], keys: Sequence[str]) -> Iterator[tuple[Row, Law | PartialLaw]]:
@@ -83,10 +89,9 @@ class LawReader:
         return {role: cell for role, cell in pairs if not isinstance(cell, str) or cell.casefold() not in _BLANKS}
 
     def _number(self, cell: Any, role: str) -> Decimal:
-        is_share = role in ("failure_probability", "availability", "probability", "probabilities")
-        if not is_share and str(cell).endswith("%"):
+        if KINDS[role] != "share" and str(cell).endswith("%"):
             raise InputError(f"{role} {shown(cell)} is a percentage; it must be an amount")
-        return self._numbers.exact(str(cell), role.replace("_", " "), is_share and self._columns[role].percent)
+        return self._numbers.exact(str(cell), role.replace("_", " "), self._scales[role])
 
     def _list(self, cells: dict[str, Any], *roles: str) -> list[float]:
         given = [role for role in roles if role in cells]
@@ -127,34 +132,64 @@ class LawReader:
     def outage(self, cells: dict[str, Any]) -> tuple[float, float] | None:
         """The probabilities of being down and up, each to its own precision."""
         roles = [form[0] for form in FAILURE_FORMS if form[0] in cells]
-        outages = [self._outage(cells, role) for role in roles]
+        figures = {role: figure for role in roles if (figure := self._outage(cells, role))}
+        if roles and not figures:
+            raise InputError(
+                "mttf and the time to repair are both 0; leave them blank, or name another figure with "
+                f"{self._reading.column_flag} failure_probability=NAME"
+            )
+        roles, outages = list(figures), list(figures.values())
         if any(abs(other[0] - outages[0][0]) > outages[0][0] / 10**6 for other in outages):
             headers = " and ".join(shown(self._columns[role].header) for role in roles)
             choice = f'{self._reading.column_flag} "{roles[0]}={self._columns[roles[0]].header}"'
             raise InputError(f"{headers} give different failure figures; choose one, as with {choice}")
         return (float(outages[0][0]), float(outages[0][1])) if outages else None
 
-    def _outage(self, cells: dict[str, Any], role: str) -> tuple[Decimal, Decimal]:
-        value = self._number(cells[role], role)
+    def _has(self, role: str, part: units.Part) -> bool:
+        unit = self._columns[role].unit
+        return unit is not None and part in unit.parts and units.fits(unit, KINDS[role])
+
+    def _length(self, cells: dict[str, Any], role: str) -> Decimal:
+        """In km, for a figure that is given per length; else 1."""
+        if not self._has(role, units.PER_LENGTH):
+            return Decimal(1)
+        length = self._number(cells["length"], "length") if "length" in cells else None
+        if length is None or length < 0 or length.is_infinite():
+            raise InputError(f"{shown(self._columns[role].header)} needs a length that is finite and not negative")
+        return length
+
+    def _share(self, cells: dict[str, Any], role: str) -> tuple[Decimal, Decimal]:
+        value, length = self._number(cells[role], role), self._length(cells, role)
+        check_probability(float(value), role.replace("_", " "))
+        down, up = (value, 1 - value) if role == "failure_probability" else (1 - value, value)
+        if length != 1:
+            with localcontext(prec=60):  # 1 - up must keep the digits of a tiny figure
+                # Downtime adds up along a link; a probability is that of stretches in series.
+                down = down * length if self._has(role, units.TIME) or not length else 1 - (1 - down) ** length
+                check_probability(float(down), "over its length, the failure probability")
+                up = 1 - down
+        return down, up
+
+    def _outage(self, cells: dict[str, Any], role: str) -> tuple[Decimal, Decimal] | None:
+        """None for times that are both 0, which some tables write for "does not apply"."""
         if role in ("failure_probability", "availability"):
-            check_probability(float(value), role.replace("_", " "))
-            return (value, 1 - value) if role == "failure_probability" else (1 - value, value)
+            return self._share(cells, role)
         partners = ("mttr", "repair_hours") if role == "mttf" else ("repair_hours", "mttr")
         partner = next((each for each in partners if each in cells), None)
         if partner is None:
             raise InputError(f"{role} needs {partners[0]}; name its column with {self._reading.column_flag}")
-        repair, repair_unit = self._number(cells[partner], partner), self._columns[partner].hours()
+        value, repair = self._number(cells[role], role), self._number(cells[partner], partner)
         if min(value, repair) < 0 or repair.is_infinite() or (value.is_infinite() and role != "mttf"):
             raise InputError(f"{role} and {partner} must be finite and not negative")
         if role == "mttf":
-            unit = self._columns[role].hours()
-            if (unit is None) != (repair_unit is None) and (unit or repair_unit) != 1:
+            one_unit = self._has(role, units.TIME) != self._has(partner, units.TIME)
+            if one_unit and self._scales[role] != self._scales[partner]:
                 raise InputError(f"only one of mttf and {partner} names its unit; put it in both headers, as in '(h)'")
-            down, up = repair * (repair_unit or 1), value * (unit or 1)
+            down, up = repair, value
         else:
-            down, up = value * repair * (repair_unit or 1), Decimal(HOURS_PER_YEAR)
+            down, up = value * self._length(cells, role) * repair, Decimal(units.HOURS_PER_YEAR)
         if down + up == 0:
-            raise InputError(f"mttf and {partner} are both 0")
+            return None
         return (Decimal(0), Decimal(1)) if up.is_infinite() else (down / (down + up), up / (down + up))
 
 

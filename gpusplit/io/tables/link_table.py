@@ -4,14 +4,12 @@ from collections.abc import Iterable, Iterator
 
 from gpusplit.io.advice import shown
 from gpusplit.io.reading import Reading, error_at
-from gpusplit.io.tables.columns import LAW_ROLES
+from gpusplit.io.tables.columns import ENDS, LAW_ROLES
 from gpusplit.io.tables.delimited import Row
 from gpusplit.io.tables.law_rows import LawReader
 from gpusplit.io.tables.table import Table, name_of
 from gpusplit.model.errors import InputError
 from gpusplit.model.network import Link, Network
-
-ENDS = ("source", "target")
 
 
 def network_from_table(table: Table, reading: Reading) -> Network:
@@ -35,7 +33,7 @@ def network_from_table(table: Table, reading: Reading) -> Network:
     if not links:
         raise InputError(f"{table.origin}: no links below the header")
     nodes = tuple(dict.fromkeys(spellings.values()))
-    reading.warnings.extend(f"{table.origin}: {doubt}" for doubt in _doubts(nodes))
+    reading.found.warnings.extend(f"{table.origin}: {doubt}" for doubt in _doubts(nodes))
     used = {role: column.header for role, column in columns.items()}
     return Network(nodes, tuple(links), origin=table.origin, format=table.format, columns=used)
 

@@ -4,13 +4,13 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import replace
 from typing import Any, TypeVar
 
 from gpusplit.io.advice import shown
 from gpusplit.io.reading import Reading, error_at
 from gpusplit.io.tables.columns import LAW_ROLES, OUTAGE_ROLES
 from gpusplit.io.tables.law_rows import LawReader
+from gpusplit.io.tables.scales import column_scales
 from gpusplit.io.tables.table import name_of, open_table
 from gpusplit.model.errors import InputError, suggest
 from gpusplit.model.laws import PartialLaw, check_probability
@@ -63,7 +63,7 @@ def read_node_laws(source: Any, network: Network, reading: Reading) -> tuple[Nod
     }
     for meaning, count in gaps.items():
         if 0 < count < len(listed):  # a whole column left out is meant; a few blank cells may be slips
-            reading.warnings.append(f"{count} of the {len(listed)} listed nodes have a blank cell, and so {meaning}")
+            reading.warn(f"{count} of the {len(listed)} listed nodes have a blank cell, and so {meaning}")
     for entry in listed:
         if entry.node in entries:
             raise InputError(f"{entry.place}: node {entry.node!r} is listed twice")
@@ -78,12 +78,12 @@ def read_node_laws(source: Any, network: Network, reading: Reading) -> tuple[Nod
 def read_demands(source: Any, network: Network, reading: Reading) -> tuple[Load, ...]:
     table = open_table(_as_records(source, "demand"), ["node", "demand"], reading)
     columns, numbers = table.match(("node", "demand"), reading)
-    loads = []
+    loads, scale = [], column_scales(columns, reading, table.origin)["demand"]
     for line, cells in table.rows():
         with _at(table.origin, line):
             node = network.find_node(name_of(cells[columns["node"].position]))
             cell = str(cells[columns["demand"].position])
-            demand = float(numbers.exact(cell, "demand"))
+            demand = float(numbers.exact(cell, "demand", scale))
             if not 0 <= demand < math.inf or cell.endswith("%"):
                 raise InputError(
                     f"demand {shown(cell)} must be a finite amount, not negative; an injection is a supply"
@@ -128,7 +128,7 @@ def read_risk_groups(source: Any, network: Network, reading: Reading) -> tuple[R
         raise error_at(table.origin, table.header_line, "no links column, nor source and target columns")
     if "probability" in columns:  # that the cause strikes
         columns.setdefault("failure_probability", columns.pop("probability"))
-    laws, finder = LawReader(columns, numbers, replace(reading, columns={}), table.origin), _LinkFinder(network)
+    laws, finder = LawReader(columns, numbers, reading, table.origin), _LinkFinder(network)
     lines: dict[str, int] = {}
     chances: dict[str, float] = {}
     members: dict[str, list[int]] = defaultdict(list)

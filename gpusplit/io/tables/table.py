@@ -4,13 +4,13 @@ import math
 import os
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from gpusplit.io.advice import shown
+from gpusplit.io.advice import listed, shown
 from gpusplit.io.numbers import NumberReader
 from gpusplit.io.reading import (
     MAX_ATTRIBUTES,
@@ -22,14 +22,16 @@ from gpusplit.io.reading import (
     read_bytes,
 )
 from gpusplit.io.tables import workbook
-from gpusplit.io.tables.columns import Column, candidates, match_columns
+from gpusplit.io.tables.columns import Column, candidates, check_leftovers, match_columns
 from gpusplit.io.tables.delimited import PADDING, Row, delimited_rows
+from gpusplit.io.tables.short_names import misleading
 from gpusplit.model.errors import InputError
 from gpusplit.model.network import whole_spelling
 
 RowSource = Callable[[], Iterator[Row]]
 
 HEADER_WITHIN = 100
+SAMPLED = 100
 _NAME_ROLES = ("source", "target", "name", "node", "group", "links")
 
 
@@ -43,11 +45,29 @@ class Table:
     """The rows below the header, each as long as it. They can be read again."""
     semicolons: bool = False
 
+    def sample(self, position: int) -> list[str]:
+        """The first cells of a column that are not blank."""
+        return [str(cells[position]) for cells in self._first_rows if cells[position] != ""]
+
+    @cached_property
+    def _first_rows(self) -> list[list[Any]]:
+        return [cells for _, cells in islice(self.rows(), SAMPLED)]
+
     def match(self, roles: Sequence[str], reading: Reading) -> tuple[dict[str, Column], NumberReader]:
+        """Also records the columns that are left over."""
+        has_laws = "failure_probability" in roles
+        left_out, warnings = misleading(self.header, self.sample, reading, self.origin) if has_laws else ([], [])
+        reading.found.warnings += warnings
+        reading = replace(reading, ignore=(*reading.ignore, *left_out))
         try:
-            columns = match_columns(self.header, roles, reading, self.origin)
+            columns = match_columns(self.header, roles, reading)
+            used = {column.position for column in columns.values()}
+            unused = [name for position, name in enumerate(self.header) if name and position not in used]
+            if "capacities" in roles:
+                check_leftovers(unused, columns, reading, self.origin)
         except InputError as error:
             raise error_at(self.origin, self.header_line, error) from None
+        reading.found.unused_columns += map(reading.scoped, unused)
         numeric = [column.position for role, column in columns.items() if role not in _NAME_ROLES]
 
         def cells() -> Iterator[str]:
@@ -114,8 +134,9 @@ def _missing_column(origin: str, header: Row, required: Sequence[str], reading: 
     role = next(role for role in required if not candidates(names, role, reading))
     flag = reading.column_flag
     cause = f"no column {reading.columns[role]!r} for {flag} {role}" if role in reading.columns else f"no {role} column"
-    advice = f"name it with {flag} {role}=NAME" if flag else "add one"
-    return error_at(origin, line, f"{cause} among {', '.join(map(shown, names[:30])) or 'the headers'}; {advice}")
+    return error_at(
+        origin, line, f"{cause} among {listed(names, 30) or 'the headers'}; name it with {flag} {role}=NAME"
+    )
 
 
 def text_table(text: str, origin: str, required: Sequence[str], reading: Reading) -> Table:
@@ -170,13 +191,13 @@ def workbook_table(data: bytes, origin: str, required: Sequence[str], reading: R
 
 def records_table(records: Iterable[tuple[int, Mapping[Any, Any]]], origin: str, format: str) -> Table:
     """From (line, mapping) pairs whose keys may differ."""
-    listed = list(records)
-    check_count(len(listed), "rows", origin)
-    keys = list(dict.fromkeys(key for _, record in listed for key in record))
+    kept = list(records)
+    check_count(len(kept), "rows", origin)
+    keys = list(dict.fromkeys(key for _, record in kept for key in record))
     check_count(len(keys), "different attributes", origin, MAX_ATTRIBUTES)
 
     def rows() -> Iterator[Row]:
-        return ((line, [cell_of(record.get(key)) for key in keys]) for line, record in listed)
+        return ((line, [cell_of(record.get(key)) for key in keys]) for line, record in kept)
 
     return Table(origin, format, [str(key) for key in keys], 0, rows)
 

@@ -62,7 +62,7 @@ def _inspect_archive(data: bytes, origin: str, reading: Reading) -> None:
                         raise InputError(f"{origin}: declares XML entities, which are refused")
                     uncomputed |= b"<f" in seen and bool(_UNCOMPUTED.search(seen))
         if uncomputed:
-            reading.warnings.append(f"{origin}: formulas with no stored value count as blank; open and save it first")
+            reading.warn(f"{origin}: formulas with no stored value count as blank; open and save it first")
 
 
 def _text(cell: Any) -> str:

@@ -1,0 +1,62 @@
+"""The caller's options on how to read the inputs, under their Python names."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from gpusplit.model.errors import InputError
+
+_CHOICES: dict[str, tuple[str, ...]] = {
+    "decimal": ("point", "comma"),
+}
+COLUMN_OPTIONS = ("columns", "supply_columns", "demand_columns", "node_columns", "risk_group_columns")
+# A repeated flag is singular on the command line; Python takes that spelling too.
+_SPELLINGS = {name[:-1]: name for name in (*COLUMN_OPTIONS, "units", "terminals", "pairs")}
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadingOptions:
+    directed: bool | None = None
+    columns: Mapping[str, str] = field(default_factory=dict)
+    supply_columns: Mapping[str, str] = field(default_factory=dict)
+    demand_columns: Mapping[str, str] = field(default_factory=dict)
+    node_columns: Mapping[str, str] = field(default_factory=dict)
+    risk_group_columns: Mapping[str, str] = field(default_factory=dict)
+    units: Mapping[str, str] = field(default_factory=dict)
+    ignore: tuple[str, ...] = ()
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+
+    def __post_init__(self) -> None:
+        for name, choices in _CHOICES.items():
+            if (value := getattr(self, name)) not in (None, *choices):
+                raise InputError(f"--{name.replace('_', '-')} must be {' or '.join(choices)}, not {value!r}")
+        for name in (*COLUMN_OPTIONS, "units"):
+            object.__setattr__(self, name, _assignments(name, getattr(self, name)))
+        for name in ("ignore",):
+            value = getattr(self, name)
+            several = isinstance(value, Iterable) and not isinstance(value, str)
+            object.__setattr__(self, name, tuple(dict.fromkeys(map(str, value if several else [value]))))
+
+    def reading_options(self) -> dict[str, Any]:
+        return {each.name: getattr(self, each.name) for each in fields(ReadingOptions)}
+
+
+def _assignments(name: str, given: object) -> dict[str, str]:
+    if not isinstance(given, Mapping):
+        wanted = "a column's name to its unit" if name == "units" else "a quantity to a column's name"
+        raise InputError(f"{name} must map {wanted}, not be {given!r}")
+    return {
+        str(key) if name == "units" else str(key).strip().lower().replace("-", "_"): "" if value is None else str(value)
+        for key, value in given.items()
+    }
+
+
+def one_spelling(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Also leaves out those that are None, which stands for the default."""
+    given = {name: value for name, value in options.items() if value is not None}
+    for other, name in _SPELLINGS.items():
+        if other in given and name in given:
+            raise InputError(f"both {other} and {name} are given; put them in one")
+    return {_SPELLINGS.get(name, name): value for name, value in given.items()}
