@@ -41,6 +41,8 @@ def inspect(network: object, source: object = None, sink: object = None, **optio
         "directed": read.directed,
         "parallel_links": len(read.links) - len(ends),
         "self_loops": sum(link.source == link.target for link in read.links),
+        "one_way_links": sum(map(read.is_directed, read.links)),
+        "out_of_service_links": len(read.idle),
         "zones": len(read.zones),
         "columns": dict(read.columns),
         "capacity_range": _range([top for top in tops if top is not None]),
@@ -55,7 +57,8 @@ def inspect(network: object, source: object = None, sink: object = None, **optio
         "warnings": [*read.warnings, *found.warnings],
     }
     if asks_something(read, request):
-        facts |= _question_facts(read, request, tables, bool(facts["links_without_capacity"]))
+        asked = _question_facts(read, request, tables, bool(facts["links_without_capacity"]))
+        facts |= asked | {"warnings": [*asked["warnings"], *found.warnings]}
     return facts
 
 
@@ -74,8 +77,10 @@ def _question_facts(network: Network, request: Request, tables: dict[str, Any], 
     )
     if request.terminals or request.all_terminal or request.pairs or request.demands is not None:
         request = replace(request, demand=None)
-    question = with_complete_laws(pose_partly(network, request, tables), request)
+    posed = pose_partly(network, request, tables)
+    question = with_complete_laws(posed, request)
     facts: dict[str, Any] = {"failing_nodes": len(question.nodes), "risk_groups": len(question.risk_groups)}
+    facts["warnings"] = posed.warnings
     if question.demands:
         total = question.total_demand
         facts |= {"supplies": len(question.supplies), "demands": len(question.demands), "total_demand": total}

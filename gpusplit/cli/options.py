@@ -1,6 +1,7 @@
 """The flags that several commands share, and their translation into the Python API's keywords."""
 
 import argparse
+from collections.abc import Callable
 from dataclasses import fields
 from functools import partial
 from typing import Any
@@ -54,7 +55,7 @@ def add_question(parser: argparse.ArgumentParser, network_help: str = "") -> Non
     """NETWORK, how to read it, and what to ask of it. With a `network_help` of its own, NETWORK is optional."""
     usual = "a file, or a built-in example: dodecahedron, dodecahedron-continuous, lattice4, lattice6"
     parser.add_argument("network", metavar="NETWORK", nargs="?" if network_help else None, help=network_help or usual)
-    add = partial(parser.add_argument_group("the question").add_argument, action=Once)
+    add: Callable[..., Any] = partial(parser.add_argument_group("the question").add_argument, action=Once)
     add("--source", metavar="S", help="a node's id or unique label")
     add("--sink", metavar="T")
     add("--demand", type=float, metavar="D", help="without it: are the source and the sink connected?")
@@ -63,8 +64,11 @@ def add_question(parser: argparse.ArgumentParser, network_help: str = "") -> Non
     add("--pair", dest="pairs", action="append", nargs=3, metavar=("S", "T", "D"), help="repeated: each on its own")
     add("--supplies", metavar="FILE", help="a node and a law a row")
     add("--demands", metavar="FILE", help="a node and a demand a row; all must be met")
-    add = partial(parser.add_argument_group("the network").add_argument, action=Once)
+    network = parser.add_argument_group("the network")
+    add = network.add_mutually_exclusive_group().add_argument
     add("--directed", action="store_true", default=None, help="links carry flow from source to target only")
+    add("--undirected", dest="directed", action="store_false", default=None, help="links carry flow both ways")
+    add = partial(network.add_argument, action=Once)
     add("--nodes", metavar="FILE", help="nodes that fail or limit their throughput")
     add("--risk-groups", metavar="FILE", help="causes that take several links down")
     add("--capacity", type=float, metavar="X", help="for links whose file gives none")
@@ -80,6 +84,12 @@ def add_question(parser: argparse.ArgumentParser, network_help: str = "") -> Non
         add(flag, dest=name, action=_Assign, type=assignment, metavar="K=NAME", help=f"the column of {table} for K")
     add("--unit", dest="units", action=_Assign, type=assignment, metavar="NAME=UNIT", help="a column's unit")
     add("--ignore", action="append", metavar="NAME", help="repeated: a column, sheet or table that does not count")
+    add("--out-of-service", action="append", metavar="WORD", help="repeated: a status that means so")
+    add("--snapshot", metavar="LABEL", help="the one time to read where there are several, or peak")
+    add("--totals", choices=("drop", "keep"), help="for a row that is labelled as a total, but could be real")
+    add("--mirrored-rows", choices=("merge", "keep"), help="are A to B and B to A one link, or two in parallel?")
+    add("--similar-names", choices=("merge", "keep"), help="are 'St Ives' and 'St. Ives' one node, or two?")
+    add("--node-names", choices=("id", "label"), help="which goes first, where one node's id is another's label")
 
 
 def add_settings(parser: argparse.ArgumentParser) -> None:

@@ -2,7 +2,8 @@
 
 from gpusplit.io.formats import load_network, read_network
 from gpusplit.io.reading import Reading
-from gpusplit.io.tables.side_tables import read_demands, read_node_laws, read_risk_groups, read_supplies
+from gpusplit.io.tables.risk_groups import read_risk_groups
+from gpusplit.io.tables.side_tables import read_demands, read_node_laws, read_supplies
 
 __all__ = [
     "Reading",

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from gpusplit.io.arc_lists import read_dimacs, read_tntp
+from gpusplit.io.directions import MIRROR_FLAG, with_directions, with_mirrors_settled
 from gpusplit.io.examples import EXAMPLES, example
 from gpusplit.io.graphs.builder import network_from_networkx
 from gpusplit.io.graphs.gml import read_gml
@@ -16,16 +17,19 @@ from gpusplit.io.graphs.node_link import read_node_link
 from gpusplit.io.options import ReadingOptions, one_spelling
 from gpusplit.io.power.matpower import read_matpower
 from gpusplit.io.reading import Reading, check_count, decode, read_bytes
+from gpusplit.io.similar_names import NAMES_FLAG, with_names_settled
 from gpusplit.io.tables import workbook
 from gpusplit.io.tables.columns import ENDS
 from gpusplit.io.tables.link_table import network_from_table
+from gpusplit.io.tables.opening import open_table, text_table, workbook_table
 from gpusplit.io.tables.scales import unit_warnings
-from gpusplit.io.tables.table import open_table, text_table, workbook_table
 from gpusplit.model.errors import InputError, suggest
 from gpusplit.model.network import Network
 
 Reader = Callable[[str, str, Reading], Network]
 SNIFFED = 100_000
+# In these, two links in opposite directions are known to be two links.
+_KNOW_THEIR_LINKS = ("built-in", "networkx", "MATPOWER", "pandapower", "PyPSA")
 
 # Each format: its reader, a pattern that marks its content, and its extensions.
 FORMATS: tuple[tuple[Reader, str, tuple[str, ...]], ...] = (
@@ -52,13 +56,30 @@ def read_network(source: Any, **options: Any) -> Network:
 
 def load_network(source: Any, reading: Reading) -> Network:
     network = _read(source, reading)
-    if network is not source:
+    is_new = network is not source
+    if reading.node_names:
+        network = replace(network, node_names=reading.node_names)
+    if is_new:
         check_count(len(network.links), "links", network.origin)
         check_count(len(network.nodes), "nodes", network.origin)
         network = _with_findings(network, reading)
-    if reading.directed is not None and (network.directed != reading.directed or network.format == "GraphML"):
-        links = tuple(link if link.directed is None else link._replace(directed=None) for link in network.links)
-        network = replace(network, directed=reading.directed, links=links)
+        network = with_directions(with_names_settled(network, reading), reading)
+        return network if network.format in _KNOW_THEIR_LINKS else with_mirrors_settled(network, reading)
+    return _settled_again(network, reading)
+
+
+def _settled_again(network: Network, reading: Reading) -> Network:
+    """The options that need no file also settle the warnings of a network that was read before."""
+
+    def without_warning(flag: str) -> Network:
+        return replace(network, warnings=tuple(warning for warning in network.warnings if flag not in warning))
+
+    if reading.similar_names:
+        network = with_names_settled(without_warning(NAMES_FLAG), reading)
+    if reading.directed is not None:
+        network = with_directions(without_warning(MIRROR_FLAG), reading)
+    if reading.mirrored_rows:
+        network = with_mirrors_settled(without_warning(MIRROR_FLAG), reading)
     return network
 
 

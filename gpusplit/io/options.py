@@ -8,6 +8,10 @@ from gpusplit.model.errors import InputError
 
 _CHOICES: dict[str, tuple[str, ...]] = {
     "decimal": ("point", "comma"),
+    "totals": ("drop", "keep"),
+    "mirrored_rows": ("merge", "keep"),
+    "similar_names": ("merge", "keep"),
+    "node_names": ("id", "label"),
 }
 COLUMN_OPTIONS = ("columns", "supply_columns", "demand_columns", "node_columns", "risk_group_columns")
 # A repeated flag is singular on the command line; Python takes that spelling too.
@@ -24,6 +28,12 @@ class ReadingOptions:
     risk_group_columns: Mapping[str, str] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)
     ignore: tuple[str, ...] = ()
+    out_of_service: tuple[str, ...] = ()
+    snapshot: str | None = None
+    totals: str | None = None
+    mirrored_rows: str | None = None
+    similar_names: str | None = None
+    node_names: str | None = None
     decimal: str | None = None
     encoding: str | None = None
     sheet: str | None = None
@@ -34,10 +44,12 @@ class ReadingOptions:
                 raise InputError(f"--{name.replace('_', '-')} must be {' or '.join(choices)}, not {value!r}")
         for name in (*COLUMN_OPTIONS, "units"):
             object.__setattr__(self, name, _assignments(name, getattr(self, name)))
-        for name in ("ignore",):
+        for name in ("ignore", "out_of_service"):
             value = getattr(self, name)
             several = isinstance(value, Iterable) and not isinstance(value, str)
             object.__setattr__(self, name, tuple(dict.fromkeys(map(str, value if several else [value]))))
+        if self.snapshot is not None:
+            object.__setattr__(self, "snapshot", str(self.snapshot).strip())
 
     def reading_options(self) -> dict[str, Any]:
         return {each.name: getattr(self, each.name) for each in fields(ReadingOptions)}

@@ -4,14 +4,17 @@ import codecs
 import re
 import unicodedata
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from gpusplit.io.advice import option
 from gpusplit.io.options import ReadingOptions
 from gpusplit.model.errors import InputError, suggest
+
+T = TypeVar("T")
 
 MAX_BYTES = 256 * 2**20
 MAX_LINKS = 2_000_000
@@ -36,12 +39,14 @@ class Findings:
     """What the readers of one question's inputs have to say, and the unit that they share."""
 
     warnings: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
+    notes: dict[str, None] = field(default_factory=dict)
     unused_columns: list[str] = field(default_factory=list)
     unit: str = ""
     converted: bool = False
     without_unit: list[tuple[str, str]] = field(default_factory=list)
     """The file and header of each amount that names none."""
+    snapshot: str | None = None
+    """The one that was read, so that every table takes the same peak."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,6 +73,9 @@ class Reading(ReadingOptions):
 
     def warn(self, warning: str) -> None:
         self.found.warnings.append(warning)
+
+    def note(self, note: str) -> None:
+        self.found.notes[note] = None
 
     def scoped(self, name: str) -> str:
         return f"{self.scope}.{name}" if self.scope else name
@@ -98,6 +106,20 @@ def _same(one: str, other: str) -> bool:
 
 def error_at(origin: str, line: int, cause: object) -> InputError:
     return InputError(f"{origin}, line {line}: {cause}" if line else f"{origin}: {cause}")
+
+
+@contextmanager
+def at_line(origin: str, line: int) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise error_at(origin, line, error) from None
+
+
+def not_empty(items: list[T], origin: str) -> tuple[T, ...]:
+    if not items:
+        raise InputError(f"{origin}: no rows below the header")
+    return tuple(items)
 
 
 def check_count(count: int, what: str, origin: str, limit: int | None = None) -> None:

@@ -127,7 +127,7 @@ _FITTING: dict[str, tuple[set[Part], ...]] = {
 def fits(unit: Unit | None, kind: str) -> bool:
     """Whether a quantity of this kind can have that unit. An amount is a capacity or a demand."""
     if unit is None or kind == "amount":
-        return unit is not None and not unit.parts & {TIME, LENGTH, PER_LENGTH, ("reactive power", 1)}
+        return unit is not None and not unit.parts & {TIME, LENGTH, PER_LENGTH, ("reactive power", 1), ("each", 1)}
     return unit.parts - ({PER_LENGTH} if kind in ("share", "rate") else set()) in _FITTING[kind]
 
 

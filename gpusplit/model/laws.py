@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any, NamedTuple
 
@@ -149,6 +149,8 @@ class PartialLaw:
     """Lowest and highest capacity when up."""
     outage: tuple[float, float] | None = None
     """Probability of being down, and of being up."""
+    factor: float = field(default=1.0, kw_only=True)
+    """On a capacity that is filled in: the row's lanes, say."""
 
     def completed(self, capacity: float | None, failure_probability: float | None, flag: str) -> Law:
         """Fill the gaps; `flag` is the option that supplies a missing failure figure."""
@@ -159,6 +161,8 @@ class PartialLaw:
             if capacity is None:
                 filling = "" if of_supply else "--capacity X for those without one, or "
                 raise InputError(f"no capacity; give {filling}{column_flag} capacity=NAME")
+            if self.factor != 1:
+                capacity = float(Decimal(repr(capacity)) * Decimal(repr(self.factor))) if self.factor else 0.0
             span = (capacity, capacity)
         if outage is None:
             if failure_probability is None:

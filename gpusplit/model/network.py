@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from gpusplit.model.errors import InputError, suggest
 from gpusplit.model.laws import Law, PartialLaw
@@ -73,6 +73,14 @@ class Network:
     """What the reader dropped or filled in."""
     warnings: tuple[str, ...] = ()
     """What it had to assume, or passed over; every result repeats these."""
+    node_laws: tuple[NodeLaw, ...] = ()
+    """Of the nodes that the file itself says can fail."""
+    aliases: Mapping[str, str] = field(default_factory=dict)
+    """Further names of nodes."""
+    node_names: str | None = None
+    """Whether the "id" or the "label" goes first, if the caller has said."""
+    idle: tuple[Link, ...] = ()
+    """The links that are out of service, without their laws."""
     unused_columns: tuple[str, ...] = ()
     unit: str = ""
     """Of the capacities, if the file names one."""
@@ -100,13 +108,33 @@ class Network:
         vars(changed)["index"] = self.index
         return changed
 
+    def _matches(self, name: object) -> list[str]:
+        given = node_text(name)
+        text = unicodedata.normalize("NFC", given.strip())
+        if self.node_names == "label" and whole_spelling(text) in self._labelled:
+            return self._labelled[whole_spelling(text)]
+        for spelling in (given, text, whole_spelling(text)):
+            if spelling in self.index:
+                return [spelling]
+        if text in self._labelled:
+            return self._labelled[text]
+        if text in self.aliases:
+            return [self.aliases[text]]
+        items = re.split(r" *[,|] *", text.removeprefix("(").removesuffix(")"))
+        others = (unicodedata.normalize("NFKC", text), f"({', '.join(items)})" if len(items) > 1 else text)
+        return [spelling for spelling in others if spelling in self.index][:1]
+
+    def shadowed(self, node: str) -> str | None:
+        """Another node, whose label is this one's id."""
+        others = self._labelled.get(node, ())
+        return others[0] if others and node not in others else None
+
+    def has_node(self, name: object) -> bool:
+        return bool(self._matches(name))
+
     def find_node(self, name: object) -> str:
         """The node with this id, or else with this unique label."""
-        text = unicodedata.normalize("NFC", str(name).strip())
-        for spelling in (str(name), text, whole_spelling(text)):
-            if spelling in self.index:
-                return spelling
-        matches = self._labelled.get(text, [])
+        matches, text = self._matches(name), unicodedata.normalize("NFC", node_text(name).strip())
         if len(matches) > 1:
             raise InputError(f"{self.origin}: the label {text!r} names nodes {', '.join(matches[:8])}; use an id")
         if not matches:
@@ -135,6 +163,17 @@ class Network:
             seen[name] = seen.get(name, 0) + 1
             names.append(name if seen[name] == 1 else f"{name} #{seen[name]}")
         return tuple(names)
+
+
+def node_text(name: object) -> str:
+    """A Python value as a node's name. A tuple reads the same whether it holds NumPy's numbers or Python's."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, tuple | list):
+            return tuple(map(plain, value))
+        return plain(value.tolist()) if hasattr(value, "tolist") else value
+
+    return str(plain(name) if isinstance(name, tuple | list) else name)
 
 
 def whole_spelling(name: str) -> str:

@@ -6,10 +6,11 @@ from dataclasses import replace
 from typing import Any
 
 from gpusplit import io
+from gpusplit.io.advice import option, shown
 from gpusplit.io.reading import Findings
 from gpusplit.io.tables.scales import unit_warnings
 from gpusplit.model.errors import InputError
-from gpusplit.model.network import Network
+from gpusplit.model.network import Network, NodeLaw, node_text, whole_spelling
 from gpusplit.model.question import Pair, Question
 from gpusplit.posing.filling import with_complete_laws
 from gpusplit.posing.request import Request
@@ -47,8 +48,33 @@ def read_side_tables(network: Network, request: Request) -> tuple[dict[str, Any]
 
 def pose_partly(network: Network, request: Request, tables: Mapping[str, Any]) -> Question:
     """The question, with its laws still as the files gave them."""
-    nodes, groups = tables.get("nodes", ()), tables.get("risk_groups", ())
-    return replace(_goal(network, request, tables), nodes=nodes, risk_groups=groups, warnings=network.warnings)
+    goal = _goal(network, request, tables)
+    warnings = (*network.warnings, *_names_in_doubt(network, request, tables))
+    return replace(goal, nodes=node_laws(network, tables), risk_groups=tables.get("risk_groups", ()), warnings=warnings)
+
+
+def node_laws(network: Network, tables: Mapping[str, Any]) -> tuple[NodeLaw, ...]:
+    """The file's own, with the table's in place of those that it lists."""
+    return tuple({entry.node: entry for entry in (*network.node_laws, *tables.get("nodes", ()))}.values())
+
+
+def _names_in_doubt(network: Network, request: Request, tables: Mapping[str, Any]) -> list[str]:
+    if network.node_names or not network.labels:
+        return []
+    given = [request.source, request.sink, *(request.terminals or ())]
+    given += [end for pair in request.pairs or () for end in pair[:2]]
+    names = [whole_spelling(node_text(name).strip()) for name in given if name is not None]
+    names += [entry.node for name in ("supplies", "demands", "nodes") for entry in tables.get(name, ())]
+    names += [
+        end for group in tables.get("risk_groups", ()) for index in group.links for end in network.links[index][:2]
+    ]
+    name = next((name for name in names if name in network.index and network.shadowed(name)), None)
+    if name is None:
+        return []
+    return [
+        f"{network.origin}: {shown(name)} is read as a node's id, but is also the label of node "
+        f"{shown(network.shadowed(name))}; give {option('node_names', 'label')} or {option('node_names', 'id')}"
+    ]
 
 
 def asks_something(network: Network, request: Request) -> bool:

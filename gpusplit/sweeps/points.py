@@ -1,6 +1,7 @@
 """A point's identity and its computation."""
 
 import hashlib
+import logging
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -13,8 +14,9 @@ from gpusplit.model.network import Network
 from gpusplit.model.question import Question
 from gpusplit.model.result import Result
 from gpusplit.model.settings import Settings
-from gpusplit.posing import Request, pose_partly, read_side_tables, split_options, with_complete_laws
+from gpusplit.posing import Request, node_laws, pose_partly, read_side_tables, split_options, with_complete_laws
 
+log = logging.getLogger("gpusplit")
 # They change where and how fast a point runs, never its numbers. (A memory cap can, and so is part of it.)
 _PLACEMENT = ("backend", "threads")
 _DEFAULTS = Settings()
@@ -51,7 +53,7 @@ def _digest(*parts: object) -> str:
 def _law_key(law: Any) -> object:
     """Plain values only: these hashes are stored, and must outlive changes to the classes."""
     if isinstance(law, PartialLaw):
-        return law.capacity, law.outage, getattr(law, "family", None)
+        return law.capacity, law.outage, getattr(law, "family", None), *([law.factor] if law.factor != 1 else [])
     return [tuple(band) for band in law.bands], law.relative_error, law.absolute_error
 
 
@@ -59,6 +61,9 @@ def read_base(source: object, request: Request) -> Base:
     network = io.load_network(source, request.reading())
     tables, found = read_side_tables(network, request)
     network = replace(network, warnings=(*network.warnings, *found.warnings))
+    for warning in network.warnings:
+        log.warning("warning: %s", warning)
+    nodes = node_laws(network, tables)
     laws: dict[object, str] = {}
 
     def law(item: Any) -> str:
@@ -72,11 +77,12 @@ def read_base(source: object, request: Request) -> Base:
         (network.source, network.sink, network.demand),
         [(supply.node, law(supply)) for supply in tables.get("supplies", network.supplies)],
         [tuple(load) for load in tables.get("demands", network.demands)],
-        [(node.node, law(node)) for node in tables.get("nodes", ())],
+        [(node.node, law(node)) for node in nodes],
         [(group.probability, group.links) for group in tables.get("risk_groups", ())],
         sorted(tables),
+        *(["by label"] if network.node_names == "label" else []),
     )
-    items = (*network.links, *tables.get("supplies", network.supplies), *tables.get("nodes", ()))
+    items = (*network.links, *tables.get("supplies", network.supplies), *nodes)
     unreached = [(place, top) for place, item in enumerate(items) if (top := getattr(item.law, "unreached", None))]
     return Base(network, tables, content, _digest(unreached) if unreached else "")
 

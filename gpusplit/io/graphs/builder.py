@@ -10,16 +10,20 @@ from typing import Any
 from gpusplit.io.advice import shown
 from gpusplit.io.reading import Reading, check_count, error_at
 from gpusplit.io.tables.columns import LAW_ROLES
+from gpusplit.io.tables.delimited import Row
 from gpusplit.io.tables.law_rows import LawReader
+from gpusplit.io.tables.qualifiers import LINK_QUALIFIERS, Doubt
+from gpusplit.io.tables.sifting import Sifter
 from gpusplit.io.tables.table import records_table
 from gpusplit.model.errors import InputError
-from gpusplit.model.network import Link, Network
+from gpusplit.model.laws import Law, PartialLaw
+from gpusplit.model.network import Link, Network, node_text
 
 _COORDINATES = (("longitude", "latitude"), ("lon", "lat"), ("lng", "lat"), ("x", "y"))
 
 
 def _normal(name: object) -> str:
-    return unicodedata.normalize("NFC", str(name).strip())
+    return unicodedata.normalize("NFC", node_text(name).strip())
 
 
 @dataclass
@@ -63,23 +67,38 @@ class GraphBuilder:
         if not self.ends:
             raise InputError(f"{self.origin}: the graph has no edges")
         table = records_table(self.records, self.origin, self.format)
-        columns, numbers = table.match(("name", *LAW_ROLES), reading)
+        match = table.match(("name", *LAW_ROLES, *LINK_QUALIFIERS), reading)
         # An edge's id is seldom a name that people know; and each edge is a link of its own, whatever its name.
-        name = columns.pop("name", None)
+        name = match.columns.pop("name", None)
         if name and "name" not in reading.columns and "name" not in name.header.casefold():
+            reading.found.unused_columns.append(name.header)
             name = None
-        laws = LawReader(columns, numbers, reading, self.origin).laws(table.rows(), ())
-        links = []
-        for (source, target, directed), ((line, cells), law) in zip(self.ends, laws, strict=True):
+        if self._ends_may_be_turned() and "directed" in match.columns.keys() - reading.columns.keys():
+            match.doubts.append(Doubt("directed", match.columns.pop("directed")))
+            reading.found.unused_columns.append(match.doubts[-1].column.header)
+
+        def link(row: Row, law: Law | PartialLaw) -> Link:
+            line, cells = row
+            source, target, directed = cells[-1]
             for end in (source, target):
                 if end not in self.nodes:
                     raise error_at(self.origin, line, f"an edge ends at {shown(end)}, which is not among the nodes")
-            links.append(Link(source, target, law, str(cells[name.position]) if name else "", line, directed))
-        used = {role: column.header for role, column in ({"name": name} if name else {}).items() | columns.items()}
+            return Link(source, target, law, str(cells[name.position]) if name else "", line, directed)
+
+        sifter = Sifter(match, reading, self.directed)
+        rows = ((line, [*cells, ends]) for (line, cells), ends in zip(table.rows(), self.ends, strict=True))
+        laws = LawReader(match, reading).laws(sifter.live(rows), ())
+        links = [each for row, law in laws for each in sifter.links(row, link(row, law))]
+        used = match.headers() | ({"name": name.header} if name else {})
         return Network(
-            tuple(self.nodes), tuple(links), self.directed, self.labels, self.positions,
-            origin=self.origin, format=self.format, columns=dict(sorted(used.items())),
+            tuple(self.nodes), tuple(links), self.directed, self.labels, self.positions, origin=self.origin,
+            format=self.format, columns=dict(sorted(used.items())),
+            idle=tuple(link(row, PartialLaw()) for row in sifter.idle),
         )  # fmt: skip
+
+    def _ends_may_be_turned(self) -> bool:
+        """networkx keeps an undirected edge's ends in no particular order, and writes these formats from that."""
+        return not self.directed and self.format in ("networkx", "GraphML", "GEXF")
 
 
 def network_from_networkx(graph: Any, reading: Reading) -> Network:

@@ -58,10 +58,12 @@ def _has_rarer_name(name: str, role: str) -> bool:
         return True
     for stem, texts in splits(name) if role in KINDS else ():
         timed = stem in synonyms.PER_TIME.get(role, ())
-        if timed or stem in synonyms.USUAL[role] or stem in synonyms.RARER.get(role, ()):
+        if timed or stem in synonyms.USUAL.get(role, ()) or stem in synonyms.RARER.get(role, ()):
             unit = units.parse_unit(*texts)
-            if unit and unit.parts and units.fits(unit, KINDS[role]) and (not timed or units.PER_TIME in unit.parts):
-                return True
+            if unit and unit.parts and units.fits(unit, KINDS[role]):
+                is_factor = KINDS[role] == "amount" and units.SHARE in unit.parts  # such as p_max_pu
+                if not is_factor and (not timed or units.PER_TIME in unit.parts):
+                    return True
     return False
 
 

@@ -15,6 +15,7 @@ KINDS = {
     **dict.fromkeys(("mttf", "mttr", "repair_hours"), "time"),
     "outages_per_year": "rate",
     "length": "length",
+    **dict.fromkeys(("factor", "lanes"), "factor"),
 }
 """Which sort of unit each quantity has."""
 

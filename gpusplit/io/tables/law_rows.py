@@ -1,22 +1,28 @@
 """The law that a table's row describes, or that several rows of one name describe together."""
 
+import math
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal, localcontext
+from fractions import Fraction
+from functools import cache
+from operator import itemgetter
 from typing import Any
 
 from gpusplit.io import units
 from gpusplit.io.advice import shown
-from gpusplit.io.numbers import NumberReader
-from gpusplit.io.reading import Reading, error_at
-from gpusplit.io.tables.columns import FAILURE_FORMS, LAW_ROLES, Column, unclear_probability
+from gpusplit.io.reading import Reading, at_line, error_at
+from gpusplit.io.tables.columns import FAILURE_FORMS, LAW_ROLES, unclear_probability
 from gpusplit.io.tables.delimited import Row
 from gpusplit.io.tables.headers import KINDS
-from gpusplit.io.tables.scales import column_scales
-from gpusplit.io.tables.table import name_of
+from gpusplit.io.tables.qualifiers import AMOUNT_QUALIFIERS
+from gpusplit.io.tables.scales import RowUnits, column_scales
+from gpusplit.io.tables.table import Match, name_of
 from gpusplit.model.errors import InputError
 from gpusplit.model.laws import MAX_STATES, Law, PartialLaw, check_capacity, check_probability
 
 _BLANKS = {"", "-", "na", "n/a", "nan", "null", "none"}
+_ZERO_IS_UNLIMITED = re.compile(r"rate[ _]?[abc](?![a-z0-9]).*", re.IGNORECASE)
 _CACHED_LAWS = 100_000
 
 States = tuple[list[float], list[float]]
@@ -24,23 +30,25 @@ States = tuple[list[float], list[float]]
 
 
 class LawReader:
-    def __init__(self, columns: dict[str, Column], numbers: NumberReader, reading: Reading, origin: str) -> None:
-        self._columns, self._numbers, self._reading, self._origin = columns, numbers, reading, origin
-        self._roles = [role for role in LAW_ROLES if role in columns]
-        self._positions = [columns[role].position for role in self._roles]
-        try:
-            self._scales = column_scales(columns, reading, origin)
-        except InputError as error:
-            raise error_at(origin, 0, error) from None
-        self._known: dict[tuple[Any, ...], Law | PartialLaw | States] = {}
+    def __init__(self, match: Match, reading: Reading) -> None:
+        self._columns, self._numbers, self._reading = match.columns, match.numbers, reading
+        self._origin = match.table.origin
+        self._roles = [role for role in (*LAW_ROLES, *AMOUNT_QUALIFIERS) if role in self._columns]
+        self._positions = [self._columns[role].position for role in self._roles]
+        self._key = itemgetter(*self._positions) if self._positions else lambda _: ()
+        with at_line(self._origin, match.table.header_line):
+            self._scales = column_scales(self._columns, reading, self._origin)
+        self._row_scale = cache(RowUnits(self._columns, reading, self._origin).scale)
+        self._known: dict[Any, Law | PartialLaw | States] = {}
 
     def laws(self, rows: Iterable[Row], keys: Sequence[str]) -> Iterator[tuple[Row, Law | PartialLaw]]:
         """Each item's first row and its law. The rows of one item must agree in the columns `keys`."""
         items: list[tuple[Row, Law | PartialLaw | States]] = []
         by_name: dict[str, tuple[Row, States]] = {}
+        known, key_of = self._known, self._key
         for row in rows:
             try:
-                law = self._cached(row[1])
+                law = known.get(key_of(row[1])) or self._read(row[1])
                 if isinstance(law, tuple):
                     name = name_of(row[1][self._columns["name"].position]) if "name" in self._columns else ""
                     if name in by_name:
@@ -74,13 +82,10 @@ class LawReader:
             raise unclear_probability(self._columns["probability"].header, self._reading.column_flag)
         return Law.discrete(capacities, probabilities)
 
-    def _cached(self, cells: list[Any]) -> Law | PartialLaw | States:
-        key = tuple([cells[position] for position in self._positions])
-        law = self._known.get(key)
-        if law is None:
-            law = self._law(self.filled(cells))
-            if len(self._known) < _CACHED_LAWS:
-                self._known[key] = law
+    def _read(self, cells: list[Any]) -> Law | PartialLaw | States:
+        law = self._law(self.filled(cells))
+        if len(self._known) < _CACHED_LAWS:
+            self._known[self._key(cells)] = law
         return law
 
     def filled(self, cells: list[Any]) -> dict[str, Any]:
@@ -88,10 +93,26 @@ class LawReader:
         pairs = ((role, cells[position]) for role, position in zip(self._roles, self._positions, strict=True))
         return {role: cell for role, cell in pairs if not isinstance(cell, str) or cell.casefold() not in _BLANKS}
 
-    def _number(self, cell: Any, role: str) -> Decimal:
-        if KINDS[role] != "share" and str(cell).endswith("%"):
+    def _number(self, cell: Any, role: str, scale: Fraction | None = None) -> Decimal:
+        if KINDS[role] not in ("share", "factor") and str(cell).endswith("%"):
             raise InputError(f"{role} {shown(cell)} is a percentage; it must be an amount")
-        return self._numbers.exact(str(cell), role.replace("_", " "), self._scales[role])
+        return self._numbers.exact(str(cell), role.replace("_", " "), scale or self._scales[role])
+
+    def _factor(self, cells: dict[str, Any]) -> Decimal:
+        factors = [self._number(cells[role], role) for role in ("factor", "lanes") if role in cells]
+        if not all(0 <= factor < math.inf for factor in factors):
+            raise InputError("a factor, or a number of lanes, must be finite and not negative")
+        return math.prod(factors, start=Decimal(1))
+
+    def amount(self, cell: Any, role: str, cells: dict[str, Any]) -> float:
+        """A capacity or a demand, in the common unit and times the factors among its row's `cells`."""
+        value = self._number(cell, role, self._row_scale(cells["unit"]) if "unit" in cells else None)
+        if role == "capacity" and not value and _ZERO_IS_UNLIMITED.fullmatch(self._columns[role].header):
+            self._reading.note(f"{self._origin}: {self._columns[role].header} 0 is read as unlimited, as in MATPOWER")
+            return math.inf
+        if "factor" in cells or "lanes" in cells:
+            return float(value * factor) if (factor := self._factor(cells)) else 0.0
+        return float(value)
 
     def _list(self, cells: dict[str, Any], *roles: str) -> list[float]:
         given = [role for role in roles if role in cells]
@@ -101,12 +122,16 @@ class LawReader:
         parts = str(cells[given[0]]).split("|", MAX_STATES)
         if len(parts) > MAX_STATES:
             raise InputError(f"more than the limit of {MAX_STATES:,} states a link")
+        if KINDS[given[0]] == "amount":
+            return [self.amount(part, given[0], cells) for part in parts]
         return [float(self._number(part, given[0])) for part in parts]
 
     def _law(self, cells: dict[str, Any]) -> Law | PartialLaw | States:
         outage = self.outage(cells)
         for role in ("law", "capacity"):
             if not isinstance(cells.get(role, ""), str):
+                if self._factor(cells) != 1 or self._scales.get("capacity", 1) != 1:
+                    raise InputError("a law object takes no factor, and is not converted to another unit")
                 return _from_object(cells[role], outage)
         if cells.keys() & {"capacities", "probabilities", "probability"}:
             if not cells.keys() & {"capacities", "capacity", "probabilities"}:
@@ -117,7 +142,9 @@ class LawReader:
             states = self._list(cells, "capacities", "capacity"), self._list(cells, "probabilities", "probability")
             return states if len(states[0]) == len(states[1]) == 1 else Law.discrete(*states)
         span = self._span(cells)
-        return Law.uniform(*span, *outage) if span and outage else PartialLaw(span, outage)
+        if span is None:
+            return PartialLaw(None, outage, factor=float(self._factor(cells)))
+        return Law.uniform(*span, *outage) if outage else PartialLaw(span, None)
 
     def _span(self, cells: dict[str, Any]) -> tuple[float, float] | None:
         roles = [role for role in ("capacity", "capacity_min", "capacity_max") if role in cells]
@@ -126,7 +153,7 @@ class LawReader:
                 f"{' and '.join(roles)} given; a row needs capacity alone, or capacity_min with capacity_max "
                 f"({self._reading.column_flag} capacity=NAME chooses one column)"
             )
-        values = [check_capacity(float(self._number(cells[role], role))) for role in roles]
+        values = [check_capacity(self.amount(cells[role], role, cells)) for role in roles]
         return (values[0], values[-1]) if values else None
 
     def outage(self, cells: dict[str, Any]) -> tuple[float, float] | None:

@@ -1,51 +1,57 @@
 """The link table: one row a link, or one row a state of a named link."""
 
-from collections.abc import Iterable, Iterator
-
-from gpusplit.io.advice import shown
+from gpusplit.io.advice import option, shown
 from gpusplit.io.reading import Reading, error_at
 from gpusplit.io.tables.columns import ENDS, LAW_ROLES
-from gpusplit.io.tables.delimited import Row
 from gpusplit.io.tables.law_rows import LawReader
+from gpusplit.io.tables.periods import one_period
+from gpusplit.io.tables.qualifiers import LINK_QUALIFIERS
+from gpusplit.io.tables.sifting import Sifter
 from gpusplit.io.tables.table import Table, name_of
+from gpusplit.io.tables.totals import without_totals
 from gpusplit.model.errors import InputError
+from gpusplit.model.laws import PartialLaw
 from gpusplit.model.network import Link, Network
 
 
+class _Spellings(dict[str, str]):
+    """Each cell's node. Links then share one string a node."""
+
+    def __missing__(self, cell: str) -> str:
+        self[cell] = node = name_of(cell)
+        return node
+
+
 def network_from_table(table: Table, reading: Reading) -> Network:
-    columns, numbers = table.match((*ENDS, "name", *LAW_ROLES), reading)
-    source_at, target_at = (columns[role].position for role in ENDS)
-    name_at = columns["name"].position if "name" in columns else None
-    spellings: dict[str, str] = {}
-
-    def node(cell: str) -> str:
-        return spellings.get(cell) or spellings.setdefault(cell, name_of(cell))
-
-    def without_comments() -> Iterator[Row]:
-        return (row for row in table.rows() if row[1][target_at] or not str(row[1][0]).startswith("#"))
-
-    links = []
-    for (line, cells), law in LawReader(columns, numbers, reading, table.origin).laws(without_comments(), ENDS):
-        if not cells[source_at] or not cells[target_at]:
-            raise error_at(table.origin, line, f"the {'target' if cells[source_at] else 'source'} is blank")
+    match = table.match((*ENDS, "name", *LAW_ROLES, *LINK_QUALIFIERS, "period"), reading)
+    source_at, target_at = (match.columns[role].position for role in ENDS)
+    name_at = match.columns["name"].position if "name" in match.columns else None
+    sifter, node = Sifter(match, reading), _Spellings()
+    rows = sifter.live(one_period(without_totals(table.rows(), match, ENDS, reading), match, ENDS, reading))
+    links: list[Link] = []
+    make = tuple.__new__  # much faster than Link(...), which tells on a million links
+    for row, law in LawReader(match, reading).laws(rows, ENDS):
+        line, cells = row
+        source, target = cells[source_at], cells[target_at]
+        if not source or not target:
+            raise error_at(table.origin, line, f"the {'target' if source else 'source'} is blank")
         name = "" if name_at is None else name_of(cells[name_at])
-        links.append(Link(node(cells[source_at]), node(cells[target_at]), law, name, line))
-    if not links:
+        link = make(Link, (node[source], node[target], law, name, line, None))
+        if sifter.shapes_links:
+            links += sifter.links(row, link)
+        else:
+            links.append(link)
+    idle = [
+        Link(node[cells[source_at]], node[cells[target_at]], PartialLaw(), match.text(cells, "name"), line)
+        for line, cells in sifter.idle
+        if cells[source_at] and cells[target_at]
+    ]
+    if not links and not idle:
         raise InputError(f"{table.origin}: no links below the header")
-    nodes = tuple(dict.fromkeys(spellings.values()))
-    reading.found.warnings.extend(f"{table.origin}: {doubt}" for doubt in _doubts(nodes))
-    used = {role: column.header for role, column in columns.items()}
-    return Network(nodes, tuple(links), origin=table.origin, format=table.format, columns=used)
-
-
-def _doubts(nodes: Iterable[str]) -> list[str]:
-    """Names that are probably slips."""
-    seen: dict[str, str] = {}
-    doubts = []
-    for node in nodes:
-        twin = seen.setdefault("".join(node.casefold().split()).lstrip("0"), node)
-        if twin != node:
-            doubts.append(f"{shown(twin)} and {shown(node)} are read as different nodes")
-        elif node.startswith("#"):
-            doubts.append(f"{shown(node)} is read as a node, not as the start of a comment")
-    return doubts[:3]
+    nodes = tuple(dict.fromkeys(node.values()))
+    if not reading.similar_names and (marked := next((each for each in nodes if each[:1] == "#"), None)):
+        cause = f"{shown(marked)} is read as a node, not as the start of a comment"
+        reading.warn(f"{table.origin}: {cause}; delete its row, or give {option('similar_names', 'keep')}")
+    return Network(
+        nodes, tuple(links), origin=table.origin, format=table.format, columns=match.headers(), idle=tuple(idle)
+    )

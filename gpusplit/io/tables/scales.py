@@ -24,7 +24,15 @@ def column_scales(columns: dict[str, Column], reading: Reading, origin: str) -> 
 def _scale(role: str, columns: dict[str, Column], reading: Reading, origin: str) -> Fraction:
     column, kind = columns[role], KINDS[role]
     if kind == "amount":
-        return _amount_scale(column, reading, origin) if reading.needs_capacity else Fraction(1)
+        if not reading.needs_capacity:
+            return Fraction(1)
+        if column.unit and units.EACH in column.unit.parts and not {"count", "lanes"} & {*columns, *reading.columns}:
+            reading.warn(
+                f"{origin}: {shown(column.header)} is for one lane, circuit or unit, and each row is read as one; "
+                f"name their number with {reading.column_flag} lanes=NAME or count=NAME, "
+                f"or give {option('units', {column.header: ''})}"
+            )
+        return _amount_scale(column, reading, origin, "unit" in columns)
     unit, text = column.unit, " ".join(column.unit_texts)
     if unit is None or not units.fits(unit, kind):
         cause = f"the unit {shown(text)} of column {shown(column.header)} is not understood"
@@ -48,12 +56,13 @@ def _scale(role: str, columns: dict[str, Column], reading: Reading, origin: str)
     return unit.size * units.HOURS_PER_YEAR if kind == "rate" and units.PER_TIME in unit.parts else unit.size
 
 
-def _amount_scale(column: Column, reading: Reading, origin: str) -> Fraction:
+def _amount_scale(column: Column, reading: Reading, origin: str, by_row: bool) -> Fraction:
     known = [text for text in column.unit_texts if units.fits(units.parse_unit(text), "amount")]
     text = " ".join(known or column.unit_texts)
     unit = units.parse_unit(text)
     if not text or (unit and unit.parts == {units.EACH} and unit.size == 1):
-        if reading.unit_of(column.header) is None:
+        # Rows' own units leave it open which one --demand is in, unless an earlier table has settled that.
+        if reading.unit_of(column.header) is None and not (by_row and reading.scope):
             reading.found.without_unit.append((origin, column.header))
         return Fraction(1)
     return into_common_unit(text, column, reading, origin)
@@ -71,8 +80,23 @@ def into_common_unit(unit: str, column: Column, reading: Reading, origin: str) -
         )
     elif scale != 1:
         found.converted = True
-        found.notes.append(f"{origin}: {shown(column.header)} converted from {unit} to {found.unit}")
+        reading.note(f"{origin}: {shown(column.header)} converted from {unit} to {found.unit}")
     return scale or Fraction(1)
+
+
+class RowUnits:
+    """For a table that gives each amount's unit in a column beside it."""
+
+    def __init__(self, columns: dict[str, Column], reading: Reading, origin: str) -> None:
+        self._columns, self._reading, self._origin = columns, reading, origin
+
+    def scale(self, unit: str) -> Fraction:
+        amount = next(column for role, column in self._columns.items() if KINDS.get(role) == "amount")
+        found = self._reading.found
+        if found.unit and units.ratio(unit, found.unit) is None:
+            cause = f"the unit {shown(unit)} cannot be converted to the {shown(found.unit)} of the other amounts"
+            raise InputError(f"{cause}; {self._reading.naming('unit', '')} reads them as they stand")
+        return into_common_unit(unit, amount, self._reading, self._origin)
 
 
 def unit_warnings(reading: Reading) -> list[str]:

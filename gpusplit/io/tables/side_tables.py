@@ -1,153 +1,116 @@
-"""Supplies, demands, failing nodes and risk groups."""
+"""Supplies, demands and failing nodes."""
 
 import math
-from collections import defaultdict
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from typing import Any, TypeVar
+from collections.abc import Iterable, Mapping
+from functools import cache
+from numbers import Real
+from typing import Any
 
 from gpusplit.io.advice import shown
-from gpusplit.io.reading import Reading, error_at
-from gpusplit.io.tables.columns import LAW_ROLES, OUTAGE_ROLES
+from gpusplit.io.reading import Reading, at_line, not_empty
+from gpusplit.io.tables.columns import LAW_ROLES
+from gpusplit.io.tables.delimited import Row
 from gpusplit.io.tables.law_rows import LawReader
-from gpusplit.io.tables.scales import column_scales
-from gpusplit.io.tables.table import name_of, open_table
-from gpusplit.model.errors import InputError, suggest
-from gpusplit.model.laws import PartialLaw, check_probability
-from gpusplit.model.network import Load, Network, NodeLaw, RiskGroup
+from gpusplit.io.tables.opening import open_table
+from gpusplit.io.tables.periods import one_period
+from gpusplit.io.tables.sifting import Sifter
+from gpusplit.io.tables.table import Match, name_of
+from gpusplit.io.tables.totals import without_totals
+from gpusplit.model.errors import InputError
+from gpusplit.model.laws import Law, PartialLaw
+from gpusplit.model.network import Load, Network, NodeLaw
 
-T = TypeVar("T")
-
-
-@contextmanager
-def _at(origin: str, line: int) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise error_at(origin, line, error) from None
+_QUALIFIERS = ("in_service", "factor", "unit", "period")
 
 
-def _not_empty(items: list[T], origin: str) -> tuple[T, ...]:
-    if not items:
-        raise InputError(f"{origin}: no rows below the header")
-    return tuple(items)
+def _as_records(source: Any, value_role: str, reading: Reading) -> Any:
+    """{node: value} is short for one row a node. The value's column is called `value` if the caller names it."""
+    if not isinstance(source, Mapping):
+        return source
+    column = "value" if "value" in reading.columns.values() else value_role
+    return [
+        {"node": node, **(value if isinstance(value, Mapping) else {column: value})} for node, value in source.items()
+    ]
 
 
-def _as_records(source: Any, value_role: str) -> Any:
-    """{node: value} is short for one row a node."""
-    return (
-        [{"node": node, value_role: value} for node, value in source.items()] if isinstance(source, Mapping) else source
-    )
+def _rows_at_nodes(match: Match, network: Network, reading: Reading) -> Iterable[Row]:
+    is_node = cache(lambda cell: network.has_node(name_of(cell)))
+    return without_totals(match.table.rows(), match, ["node"], reading, is_node)
+
+
+def _node(row: Row, match: Match, network: Network) -> str:
+    with at_line(match.table.origin, row[0]):
+        return network.find_node(match.text(row[1], "node"))
+
+
+def _laws_at_nodes(
+    source: Any, network: Network, reading: Reading, *more_roles: str
+) -> tuple[list[NodeLaw], list[Row], Match]:
+    """Also gives the rows that are out of service."""
+    table = open_table(_as_records(source, "capacity", reading), ["node"], reading)
+    match = table.match(("node", "name", *LAW_ROLES, *_QUALIFIERS, *more_roles), reading)
+    sifter, entries = Sifter(match, reading), []
+    rows = sifter.live(one_period(_rows_at_nodes(match, network, reading), match, ["node"], reading))
+    for row, law in LawReader(match, reading).laws(rows, ["node"]):
+        entry = NodeLaw(_node(row, match, network), law, match.text(row[1], "name"), f"{table.origin}, line {row[0]}")
+        entries += [entry] * sifter.count(row)
+    not_empty([*entries, *sifter.idle], table.origin)
+    return entries, sifter.idle, match
 
 
 def read_supplies(source: Any, network: Network, reading: Reading) -> tuple[NodeLaw, ...]:
-    table = open_table(_as_records(source, "capacity"), ["node"], reading)
-    columns, numbers = table.match(("node", "name", *LAW_ROLES), reading)
-    entries = []
-    for (line, cells), law in LawReader(columns, numbers, reading, table.origin).laws(table.rows(), ["node"]):
-        with _at(table.origin, line):
-            node = network.find_node(name_of(cells[columns["node"].position]))
-        name = name_of(cells[columns["name"].position]) if "name" in columns else ""
-        entries.append(NodeLaw(node, law, name, f"{table.origin}, line {line}"))
-    return _not_empty(entries, table.origin)
+    return tuple(_laws_at_nodes(source, network, reading, "count")[0])
 
 
 def read_node_laws(source: Any, network: Network, reading: Reading) -> tuple[NodeLaw, ...]:
     """A node with only a failure figure has no limit while up; one with only a capacity never fails."""
-    entries: dict[str, NodeLaw] = {}
-    listed = read_supplies(source, network, reading)
+    listed, idle, match = _laws_at_nodes(source, network, reading)
+    if isinstance(source, Mapping) and "value" not in reading.columns.values():
+        _warn_of_fractions(source, reading)
     partial = [entry.law for entry in listed if isinstance(entry.law, PartialLaw)]
     gaps = {
-        "have no limit": sum(not law.capacity for law in partial),
-        "never fail": sum(not law.outage for law in partial),
+        "have no limit; write inf there": sum(not law.capacity for law in partial),
+        "never fail; write 0 there": sum(not law.outage for law in partial),
     }
     for meaning, count in gaps.items():
         if 0 < count < len(listed):  # a whole column left out is meant; a few blank cells may be slips
-            reading.warn(f"{count} of the {len(listed)} listed nodes have a blank cell, and so {meaning}")
+            reading.warn(f"{count} of the {len(listed)} listed nodes have a blank cell, and so {meaning} to say so")
+    origin = match.table.origin
+    listed += [NodeLaw(_node(row, match, network), Law.fixed(0), "", f"{origin}, line {row[0]}") for row in idle]
+    entries: dict[str, NodeLaw] = {}
     for entry in listed:
         if entry.node in entries:
             raise InputError(f"{entry.place}: node {entry.node!r} is listed twice")
         if isinstance(entry.law, PartialLaw):
-            if entry.law == PartialLaw():
+            if entry.law == PartialLaw() and "in_service" not in match.columns:
                 raise InputError(f"{entry.place}: node {entry.node!r} has neither a capacity nor a failure figure")
             entry = entry._replace(law=entry.law.completed(math.inf, 0.0, ""))
         entries[entry.node] = entry
     return tuple(entries.values())
 
 
-def read_demands(source: Any, network: Network, reading: Reading) -> tuple[Load, ...]:
-    table = open_table(_as_records(source, "demand"), ["node", "demand"], reading)
-    columns, numbers = table.match(("node", "demand"), reading)
-    loads, scale = [], column_scales(columns, reading, table.origin)["demand"]
-    for line, cells in table.rows():
-        with _at(table.origin, line):
-            node = network.find_node(name_of(cells[columns["node"].position]))
-            cell = str(cells[columns["demand"].position])
-            demand = float(numbers.exact(cell, "demand", scale))
-            if not 0 <= demand < math.inf or cell.endswith("%"):
-                raise InputError(
-                    f"demand {shown(cell)} must be a finite amount, not negative; an injection is a supply"
-                )
-        loads.append(Load(node, demand))
-    return _not_empty(loads, table.origin)
-
-
-class _LinkFinder:
-    def __init__(self, network: Network) -> None:
-        self._network = network
-        self._named: dict[str, list[int]] = defaultdict(list)
-        self._joining: dict[tuple[str, str], list[int]] = defaultdict(list)
-        for index, (link, distinct) in enumerate(zip(network.links, network.link_names, strict=True)):
-            for name in {link.name, distinct} - {""}:
-                self._named[name].append(index)
-            self._joining[link.source, link.target].append(index)
-            if not network.is_directed(link):
-                self._joining[link.target, link.source].append(index)
-
-    def by_names(self, cell: str) -> list[int]:
-        separator = next((mark for mark in "|;," if mark in cell), None)
-        parts = cell.split(separator) if separator and name_of(cell) not in self._named else [cell]
-        names = [name_of(part.strip()) for part in parts if part.strip()]
-        for name in names:
-            if name not in self._named:
-                raise InputError(f"unknown link {shown(name)}{suggest(name, self._named)}")
-        return [index for name in names for index in self._named[name]]
-
-    def by_ends(self, source: str, target: str) -> list[int]:
-        ends = self._network.find_node(name_of(source)), self._network.find_node(name_of(target))
-        if ends not in self._joining:
-            raise InputError(f"no link from {shown(source)} to {shown(target)}")
-        return self._joining[ends]
-
-
-def read_risk_groups(source: Any, network: Network, reading: Reading) -> tuple[RiskGroup, ...]:
-    """One row a group, with a list of links; or one row a member, named or given by its ends."""
-    table = open_table(source, ["group"], reading)
-    columns, numbers = table.match(("group", "links", "source", "target", "probability", *OUTAGE_ROLES), reading)
-    if "links" not in columns and not {"source", "target"} <= columns.keys():
-        raise error_at(table.origin, table.header_line, "no links column, nor source and target columns")
-    if "probability" in columns:  # that the cause strikes
-        columns.setdefault("failure_probability", columns.pop("probability"))
-    laws, finder = LawReader(columns, numbers, reading, table.origin), _LinkFinder(network)
-    lines: dict[str, int] = {}
-    chances: dict[str, float] = {}
-    members: dict[str, list[int]] = defaultdict(list)
-    for line, cells in table.rows():
-        cell = defaultdict(str, {role: str(cells[column.position]) for role, column in columns.items()})
-        with _at(table.origin, line):
-            name = name_of(cell["group"])
-            if not name or not (cell["links"] or cell["source"]):
-                raise InputError(f"the {'links are' if name else 'group is'} blank")
-            lines.setdefault(name, line)
-            members[name] += (
-                finder.by_names(cell["links"]) if cell["links"] else finder.by_ends(cell["source"], cell["target"])
+def _warn_of_fractions(values: Mapping[Any, Any], reading: Reading) -> None:
+    for node, value in values.items():
+        if isinstance(value, Real) and 0 < float(value) < 1:
+            reading.warn(
+                f"the {value} given for node {shown(node)} is read as its capacity, not as a failure probability; "
+                f"give {reading.naming('failure_probability', 'value')} or {reading.naming('capacity', 'value')}"
             )
-            outage = laws.outage(laws.filled(cells))
-            if outage and chances.setdefault(name, check_probability(outage[0])) != outage[0]:
-                raise InputError(f"group {shown(name)} already has the probability {chances[name]:g}")
-    for name, line in lines.items():
-        if name not in chances:
-            raise error_at(table.origin, line, f"group {shown(name)} has no probability; add a column of that name")
-    return _not_empty(
-        [RiskGroup(name, chances[name], (*dict.fromkeys(members[name]),)) for name in lines], table.origin
-    )
+            return
+
+
+def read_demands(source: Any, network: Network, reading: Reading) -> tuple[Load, ...]:
+    table = open_table(_as_records(source, "demand", reading), ["node", "demand"], reading)
+    match = table.match(("node", "demand", *_QUALIFIERS), reading)
+    amounts, sifter = LawReader(match, reading), Sifter(match, reading)
+
+    def demand(row: Row) -> float:
+        with at_line(table.origin, row[0]):
+            cell = str(row[1][match.columns["demand"].position])
+            value = amounts.amount(cell, "demand", amounts.filled(row[1]))
+            if not 0 <= value < math.inf:
+                raise InputError(f"demand {shown(cell)} must be finite and not negative; an injection is a supply")
+        return value
+
+    rows = one_period(sifter.live(_rows_at_nodes(match, network, reading)), match, ["node"], reading, demand)
+    return not_empty([Load(_node(row, match, network), demand(row)) for row in rows], table.origin)

@@ -1,0 +1,152 @@
+"""A table from delimited text, a workbook, a data frame or Python records, with the header found."""
+
+import math
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import partial
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from gpusplit.io.advice import listed, shown
+from gpusplit.io.reading import (
+    MAX_ATTRIBUTES,
+    Reading,
+    check_count,
+    check_line_count,
+    decode,
+    error_at,
+    read_bytes,
+)
+from gpusplit.io.tables import workbook
+from gpusplit.io.tables.columns import candidates
+from gpusplit.io.tables.delimited import Row, delimited_rows
+from gpusplit.io.tables.table import RowSource, Table, cell_of, records_table
+from gpusplit.model.errors import InputError
+
+HEADER_WITHIN = 100
+
+
+def _below(rows: RowSource, origin: str, header: Row, spaced: bool) -> Iterator[Row]:
+    header_line, names = header
+    width, count = len(names), 0
+    for line, cells in rows():
+        if line <= header_line or not any(cells) or cells == names:
+            continue
+        if len(cells) != width:
+            if str(cells[0]).startswith("#"):
+                continue
+            if spaced or any(cells[width:]):
+                advice = "quote names that hold spaces" if spaced else "quote cells that hold the separator"
+                raise error_at(origin, line, f"{len(cells)} cells, but the header has {width}; {advice}")
+            cells = (cells + [""] * width)[:width]
+        count += 1
+        yield line, cells
+    check_count(count, "rows", origin)
+
+
+def _find_header(rows: RowSource, required: Sequence[str], reading: Reading) -> tuple[int, Row]:
+    """The first row that names the most of the required columns, and how many it names."""
+    best: tuple[tuple[int, int], Row] = ((0, 0), (1, []))
+    for line, cells in islice(rows(), HEADER_WITHIN):
+        names = [str(cell) for cell in cells[:MAX_ATTRIBUTES]]
+        while names and not names[-1]:
+            names.pop()
+        score = sum(bool(candidates(names, role, reading)) for role in required)
+        if score == len(required):
+            return score, (line, names)
+        if (score, min(len(names), 2)) > best[0]:
+            best = (score, min(len(names), 2)), (line, names)
+    return best[0][0], best[1]
+
+
+def _missing_column(origin: str, header: Row, required: Sequence[str], reading: Reading) -> InputError:
+    line, names = header
+    role = next(role for role in required if not candidates(names, role, reading))
+    flag = reading.column_flag
+    cause = f"no column {reading.columns[role]!r} for {flag} {role}" if role in reading.columns else f"no {role} column"
+    return error_at(
+        origin, line, f"{cause} among {listed(names, 30) or 'the headers'}; name it with {flag} {role}=NAME"
+    )
+
+
+def text_table(text: str, origin: str, required: Sequence[str], reading: Reading) -> Table:
+    """The separator is the one under which a header appears."""
+    check_line_count(text, origin)
+    tries, failures = [], []
+    for delimiter in (",", ";", "\t", "|", "  ", " "):
+        rows = partial(delimited_rows, text, origin, delimiter)
+        try:
+            score, header = _find_header(rows, required, reading)
+        except InputError as error:
+            failures.append(error)
+            continue
+        if delimiter == " " and any(mark in cell for cell in header[1] for mark in ",;"):
+            score = 0  # the words of a title or of padded headers, in a file that has a real separator
+        tries.append((score, delimiter, rows, header))
+    complete = [each for each in tries if each[0] == len(required)]
+    if not complete and failures:
+        raise failures[0]
+    if not complete:
+        raise _missing_column(origin, max(tries, key=lambda each: each[0])[3], required, reading)
+    # A title such as "Links from A to B" can pass for a header under spaces: a real separator goes first.
+    marked = [each for each in complete if each[1].strip(" ")]
+    _, delimiter, rows, header = max(marked, key=lambda each: len(each[3][1])) if marked else complete[0]
+    if delimiter == "  " and complete[-1][1] == " " and not _is_even(rows, header):
+        _, delimiter, rows, header = complete[-1]
+    below = partial(_below, rows, origin, header, not marked)
+    return Table(origin, "table", header[1], header[0], below, delimiter == ";")
+
+
+def _is_even(rows: RowSource, header: Row) -> bool:
+    return all(len(cells) == len(header[1]) for line, cells in rows() if line > header[0] and any(cells))
+
+
+def workbook_table(data: bytes, origin: str, required: Sequence[str], reading: Reading) -> Table:
+    sheets = workbook.open_sheets(data, origin, reading)
+    found = {name: _find_header(rows, required, reading) for name, rows in sheets.items()}
+    fitting = [name for name, (score, _) in found.items() if score == len(required)]
+    if len(fitting) > 1:
+        advice = "choose with --sheet" if reading.column_flag == "--column" else "save it as a file of its own"
+        raise InputError(f"{origin}: sheets {', '.join(map(shown, fitting))} could each be the one; {advice}")
+    if not fitting:
+        raise _missing_column(origin, max(found.values(), key=lambda each: each[0])[1], required, reading)
+    header = found[fitting[0]][1]
+    width, rows = len(header[1]), sheets[fitting[0]]
+
+    def within_header() -> Iterator[Row]:
+        return ((line, cells[:width]) for line, cells in rows())
+
+    return Table(origin, "xlsx", header[1], header[0], partial(_below, within_header, origin, header, False))
+
+
+def _values(column: Any) -> Iterable[Any]:
+    """Iterating over a data frame's column would widen a float32 0.1 to 0.10000000149."""
+    if (kind := str(column.dtype).lower()) in ("float16", "float32"):
+        return column.to_numpy(kind, na_value=math.nan)
+    return column
+
+
+def open_table(source: Any, required: Sequence[str], reading: Reading) -> Table:
+    """From a path, a pandas data frame, or a list of mappings. In Python, lines count rows from 1."""
+    if isinstance(source, str | os.PathLike):
+        origin, data = str(source), read_bytes(Path(source))
+        if workbook.is_archive(data, origin):
+            return workbook_table(data, origin, required, reading)
+        return text_table(decode(data, origin, reading), origin, required, reading)
+    if hasattr(source, "itertuples"):
+        check_count(len(source), "rows", "the data frame")
+        frame = source if source.index.names == [None] else source.reset_index()
+
+        def rows() -> Iterator[Row]:
+            tuples = enumerate(zip(*(_values(column) for _, column in frame.items()), strict=True), 1)
+            return (row for line, values in tuples if any((row := (line, [*map(cell_of, values)]))[1]))
+
+        table = Table("the data frame", "data frame", [str(name).strip() for name in frame.columns], 0, rows)
+    elif isinstance(source, list | tuple) and all(isinstance(record, Mapping) for record in source):
+        table = records_table(enumerate(source, 1), "the records", "records")
+    else:
+        raise InputError(f"cannot read a {type(source).__name__}: give a path, a data frame or a list of dictionaries")
+    if not all(candidates(table.header, role, reading) for role in required):
+        raise _missing_column(table.origin, (0, table.header), required, reading)
+    return table

@@ -1,0 +1,122 @@
+"""Which of a table's rows count, and the links that each stands for."""
+
+from collections.abc import Iterable, Iterator
+from functools import cache, partial
+from typing import Any
+
+from gpusplit.io.advice import listed, option, shown
+from gpusplit.io.reading import Reading, check_count, error_at
+from gpusplit.io.tables import qualifiers
+from gpusplit.io.tables.delimited import Row
+from gpusplit.io.tables.qualifiers import BACKWARD, BOTH, Doubt
+from gpusplit.io.tables.table import Match
+from gpusplit.model.errors import InputError
+from gpusplit.model.network import Link
+
+_MEANINGS = {
+    "in_service": "which rows are in service",
+    "directed": "which links run one way",
+    "count": "how many of each row there are, which fail on their own",
+    "lanes": "how many lanes there are, each with the capacity given",
+    "factor": "a factor on each amount",
+    "unit": "each amount's unit",
+}
+
+
+class Sifter:
+    """Applies a table's qualifiers. `directed` is how its links run where no column says."""
+
+    def __init__(self, match: Match, reading: Reading, directed: bool = False) -> None:
+        self._match, self._reading, self._origin = match, reading, match.table.origin
+        self._directed = directed if reading.directed is None else reading.directed
+        self._service, self._ways, self._counts = map(match.columns.get, ("in_service", "directed", "count"))
+        self._way = cache(partial(qualifiers.direction, header=self._ways.header if self._ways else ""))
+        self._count = cache(self._read_count)
+        self._total = 0
+        self.idle: list[Row] = []
+        """The rows that are out of service."""
+        self.shapes_links = bool(self._ways or self._counts)
+
+    def live(self, rows: Iterable[Row]) -> Iterable[Row]:
+        """The rows in service. Once they are all read, it warns of the columns and words that were passed over."""
+        return self._watched(rows) if self._service or self._ways or self._match.doubts else rows
+
+    def _watched(self, rows: Iterable[Row]) -> Iterator[Row]:
+        service, doubts = self._service, self._match.doubts
+        columns = [doubt.column for doubt in doubts] + [column for column in (service, self._ways) if column]
+        seen: dict[int, set[Any]] = {column.position: set() for column in columns}
+        watched, any_live = list(seen.items()), False
+        header, idle_words = service.header if service else "", self._reading.out_of_service
+        state = cache(partial(qualifiers.in_service, header=header, idle_words=idle_words))
+        for row in rows:
+            cells = row[1]
+            for position, values in watched:
+                values.add(cells[position])
+            if service and state(cells[service.position]) is False:
+                self.idle.append(row)
+            else:
+                any_live = True
+                yield row
+        if self.idle and not any_live and not self._reading.optional and self._reading.scope in ("", "supplies"):
+            raise InputError(
+                f"{self._origin}: by the column {shown(header)} no row is in service; "
+                f"{self._reading.naming('in_service', '')} keeps them all"
+            )
+        if self.idle:
+            self._reading.note(f"{self._origin}: {len(self.idle):,} rows are out of service")
+        if service:
+            self._warn_of_states([cell for cell in seen[service.position] if state(cell) is None], header)
+        if self._ways:
+            self._warn_of_ways(seen[self._ways.position], self._ways.header)
+        for doubt in doubts:
+            if qualifiers.matters(doubt, seen[doubt.column.position], self._directed):
+                self._warn_of_doubt(doubt, seen[doubt.column.position])
+
+    def _warn_of_states(self, words: list[str], header: str) -> None:
+        if words:
+            self._reading.warn(
+                f"{self._origin}: rows whose {shown(header)} is {listed(sorted(words))} are taken to be in service; "
+                f"name those that are not, as with {option('out_of_service', [min(words)])}, "
+                f"or give {self._reading.ignoring(header)}"
+            )
+
+    def _warn_of_ways(self, cells: set[Any], header: str) -> None:
+        if words := sorted(cell for cell in cells if self._way(cell) is None and not qualifiers.is_blank(cell)):
+            self._reading.warn(
+                f"{self._origin}: links whose {shown(header)} is {listed(words)} are taken to run "
+                f"{'one way' if self._directed else 'both ways'}; write yes, no or reverse, "
+                f"or give {self._reading.ignoring(header)}"
+            )
+
+    def _warn_of_doubt(self, doubt: Doubt, cells: set[Any]) -> None:
+        role, header = doubt.role, doubt.column.header
+        using = f"{self._reading.naming(role, header)} or "
+        if role == "directed" and not any(qualifiers.direction(cell, header) is not None for cell in cells):
+            using = ""
+        self._reading.warn(
+            f"{self._origin}: {shown(header)} is not used, though it may say {_MEANINGS[role]}; "
+            f"give {using}{self._reading.ignoring(header)}"
+        )
+
+    def _read_count(self, cell: Any) -> int:
+        count = 1 if qualifiers.is_blank(cell) else self._match.numbers.exact(str(cell), "the count")
+        if not 0 <= count < 10**9 or count % 1:
+            raise InputError(f"the count {shown(cell)} must be a whole number, and not negative")
+        return int(count)
+
+    def count(self, row: Row) -> int:
+        """How many alike the row stands for."""
+        try:
+            count = self._count(row[1][self._counts.position]) if self._counts else 1
+        except InputError as error:
+            raise error_at(self._origin, row[0], error) from None
+        self._total += count
+        check_count(self._total, "rows, with their counts", self._origin)
+        return count
+
+    def links(self, row: Row, link: Link) -> list[Link]:
+        way = self._way(row[1][self._ways.position]) if self._ways else None
+        if way is not None:
+            source, target = (link.target, link.source) if way == BACKWARD else link[:2]
+            link = Link(source, target, link.law, link.name, link.line, way != BOTH)
+        return [link] * self.count(row)
