@@ -7,6 +7,7 @@ from typing import Any
 
 from gpusplit import io
 from gpusplit.analysis.best_case import largest_flow
+from gpusplit.io.reading import Findings
 from gpusplit.model.errors import InputError
 from gpusplit.model.laws import Law, PartialLaw
 from gpusplit.model.network import Network
@@ -53,13 +54,24 @@ def inspect(network: object, source: object = None, sink: object = None, **optio
         "filled_failure_probability": request.failure_probability,
         "unit": found.unit or None,
         "unused_columns": [*read.unused_columns, *found.unused_columns],
+        "unused_sheets": _unused_sheets(read, found),
         "notes": [*read.notes, *found.notes],
-        "warnings": [*read.warnings, *found.warnings],
+        "warnings": [
+            *read.warnings,
+            *(each.warning for each in read.caveats if each.table not in tables),
+            *found.warnings,
+        ],
     }
     if asks_something(read, request):
         asked = _question_facts(read, request, tables, bool(facts["links_without_capacity"]))
         facts |= asked | {"warnings": [*asked["warnings"], *found.warnings]}
     return facts
+
+
+def _unused_sheets(network: Network, found: Findings) -> list[str]:
+    own = [name for name in network.unused_sheets if not found.side_sheets.get((network.origin, name))]
+    others = [key for key, was_read in found.side_sheets.items() if not was_read and key[0] != network.origin]
+    return own + [f"{origin}: {name}" for origin, name in others]
 
 
 def _range(values: list[float]) -> tuple[float, float] | None:

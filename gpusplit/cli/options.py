@@ -78,7 +78,14 @@ def add_question(parser: argparse.ArgumentParser, network_help: str = "") -> Non
     add = partial(parser.add_argument_group("reading the files").add_argument, action=Once)
     add("--decimal", choices=("point", "comma"), help="the decimal mark, where a number such as 1,000 is ambiguous")
     add("--encoding", metavar="NAME", help="of a file that is not UTF-8 and has no byte-order mark, such as cp1250")
-    add("--sheet", metavar="NAME", help="the workbook's sheet that holds the links")
+    add("--sheet", action="append", metavar="NAME", help="repeated: the workbook's sheets that hold the links")
+    add(
+        "--header",
+        action="store_true",
+        default=None,
+        help="the links' first row is a header, though it looks like data",
+    )
+    add("--no-header", dest="header", action="store_false", default=None, help="it is a link")
     for name, table in _COLUMN_FLAGS.items():
         flag = "--" + name.removesuffix("s").replace("_", "-")
         add(flag, dest=name, action=_Assign, type=assignment, metavar="K=NAME", help=f"the column of {table} for K")

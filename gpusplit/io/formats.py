@@ -4,42 +4,45 @@ import os
 import re
 from collections.abc import Callable
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from gpusplit.io.arc_lists import read_dimacs, read_tntp
 from gpusplit.io.directions import MIRROR_FLAG, with_directions, with_mirrors_settled
 from gpusplit.io.examples import EXAMPLES, example
-from gpusplit.io.graphs.builder import network_from_networkx
-from gpusplit.io.graphs.gml import read_gml
-from gpusplit.io.graphs.graphml import read_graphml
-from gpusplit.io.graphs.node_link import read_node_link
+from gpusplit.io.foreign import refuse_binary, refuse_by_content, refuse_by_extension
 from gpusplit.io.options import ReadingOptions, one_spelling
-from gpusplit.io.power.matpower import read_matpower
 from gpusplit.io.reading import Reading, check_count, decode, read_bytes
 from gpusplit.io.similar_names import NAMES_FLAG, with_names_settled
 from gpusplit.io.tables import workbook
 from gpusplit.io.tables.columns import ENDS
+from gpusplit.io.tables.edge_lists import read_text_table
 from gpusplit.io.tables.link_table import network_from_table
-from gpusplit.io.tables.opening import open_table, text_table, workbook_table
+from gpusplit.io.tables.opening import open_table
 from gpusplit.io.tables.scales import unit_warnings
 from gpusplit.model.errors import InputError, suggest
 from gpusplit.model.network import Network
 
-Reader = Callable[[str, str, Reading], Network]
 SNIFFED = 100_000
 # In these, two links in opposite directions are known to be two links.
 _KNOW_THEIR_LINKS = ("built-in", "networkx", "MATPOWER", "pandapower", "PyPSA")
 
-# Each format: its reader, a pattern that marks its content, and its extensions.
-FORMATS: tuple[tuple[Reader, str, tuple[str, ...]], ...] = (
-    (read_graphml, r"\A\s*<(?:\?xml|!|(?:\w+:)?graphml)", (".graphml", ".xml")),
-    (read_node_link, r"\A\s*\{\s*\"", (".json",)),
-    (read_tntp, r"^[ \t]*<(?i:NUMBER OF|END OF METADATA|FIRST THRU)", (".tntp",)),
-    (read_matpower, r"^[ \t]*\w+\.(?:bus|branch)[ \t]*=[ \t]*\[", (".m",)),
-    (read_dimacs, r"^[ \t]*p[ \t]+max[ \t]", (".max", ".dimacs")),
-    (read_gml, r"^[ \t]*graph\s{0,99}\[", (".gml",)),
+# Each format: its reader, which is imported when it is needed; a pattern that marks its content; and its extensions.
+FORMATS = (
+    ("graphs.gexf.read_gexf", r"\A\s*(?:<[?!](?s:.{0,2000}?))?<gexf\b", (".gexf",)),
+    ("graphs.graphml.read_graphml", r"\A\s*<(?:\?xml|!|(?:\w+:)?graphml)", (".graphml", ".xml")),
+    ("graphs.node_link.read_node_link", r"\A\s*(?:\[\s*)?\{\s*\"", (".json",)),
+    ("arc_lists.read_tntp", r"^[ \t]*<(?i:NUMBER OF|END OF METADATA|FIRST THRU)", (".tntp",)),
+    ("power.matpower.read_matpower", r"^[ \t]*\w+\.(?:bus|branch)[ \t]*=[ \t]*\[", (".m",)),
+    ("arc_lists.read_dimacs", r"^[ \t]*p[ \t]+max[ \t]", (".max", ".dimacs")),
+    ("graphs.gml.read_gml", r"^[ \t]*graph\s{0,99}\[", (".gml",)),
+    ("graphs.pajek.read_pajek", r"^[ \t]*\*(?i:vertices)[ \t]+\d", (".paj",)),
 )
+
+
+def _reader(name: str) -> Callable[..., Network]:
+    module, _, function = name.rpartition(".")
+    return getattr(import_module(f"gpusplit.io.{module}"), function)
 
 
 def read_network(source: Any, **options: Any) -> Network:
@@ -90,6 +93,8 @@ def _with_findings(network: Network, reading: Reading) -> Network:
         warnings=tuple(dict.fromkeys([*found.warnings, *unit_warnings(reading)])),
         notes=(*network.notes, *found.notes),
         unused_columns=tuple(dict.fromkeys(found.unused_columns)),
+        unused_sheets=tuple(found.unused_sheets),
+        caveats=tuple(found.caveats),
         unit=network.unit or found.unit,
     )
 
@@ -105,23 +110,34 @@ def _read(source: Any, reading: Reading) -> Network:
             raise InputError(f"{source.origin}: a link ends at {min(map(repr, strays))}, which is not among the nodes")
         return source
     if hasattr(source, "is_multigraph"):
-        return network_from_networkx(source, reading)
+        return _reader("graphs.builder.network_from_networkx")(source, reading)
     if not isinstance(source, str | os.PathLike):
         return network_from_table(open_table(source, ENDS, reading), reading)
-    path, origin = Path(source), str(source)
+    return _read_file(Path(source), str(source), reading)
+
+
+def _read_file(path: Path, origin: str, reading: Reading) -> Network:
     if not path.suffix and not os.path.exists(path):
         raise InputError(f"{origin}: no such file, nor a built-in example ({', '.join(EXAMPLES)})")
-    data = read_bytes(path)
+    data, extension = read_bytes(path), path.suffix.lower()
     if workbook.is_archive(data, origin):
-        return network_from_table(workbook_table(data, origin, ENDS, reading), reading)
-    text = decode(data, origin, reading)
+        return _reader("tables.sheets.network_from_sheets")(workbook.open_workbook(data, origin, reading), reading)
+    refuse_binary(data, origin)
+    try:
+        text = decode(data, origin, reading)
+        start = text[:SNIFFED].replace("\r\n", "\n").replace("\r", "\n")
+    except InputError:
+        refuse_by_extension(extension, origin)
+        raise
     del data
-    start = text[:SNIFFED].replace("\r", "\n")
     by_content = (reader for reader, pattern, _ in FORMATS if re.search(pattern, start, re.MULTILINE))
-    by_extension = (reader for reader, _, extensions in FORMATS if path.suffix.lower() in extensions)
+    by_extension = (reader for reader, _, extensions in FORMATS if extension in extensions)
     reader = next(by_content, None) or next(by_extension, None)
-    return (
-        reader(text, origin, reading)
-        if reader
-        else network_from_table(text_table(text, origin, ENDS, reading), reading)
-    )
+    if not reader:  # parts of these would pass for a table
+        refuse_by_content(start, origin)
+    try:
+        return (_reader(reader) if reader else read_text_table)(text, origin, reading)
+    except InputError:
+        refuse_by_content(start, origin)
+        refuse_by_extension(extension, origin)
+        raise

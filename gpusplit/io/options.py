@@ -36,15 +36,20 @@ class ReadingOptions:
     node_names: str | None = None
     decimal: str | None = None
     encoding: str | None = None
-    sheet: str | None = None
+    sheet: tuple[str, ...] = ()
+    header: bool | None = None
 
     def __post_init__(self) -> None:
+        for name in ("directed", "header"):
+            if (value := getattr(self, name)) not in (None, True, False):
+                raise InputError(f"{name} must be true or false, not {value!r}")
+            object.__setattr__(self, name, None if value is None else bool(value))
         for name, choices in _CHOICES.items():
             if (value := getattr(self, name)) not in (None, *choices):
                 raise InputError(f"--{name.replace('_', '-')} must be {' or '.join(choices)}, not {value!r}")
         for name in (*COLUMN_OPTIONS, "units"):
             object.__setattr__(self, name, _assignments(name, getattr(self, name)))
-        for name in ("ignore", "out_of_service"):
+        for name in ("ignore", "out_of_service", "sheet"):
             value = getattr(self, name)
             several = isinstance(value, Iterable) and not isinstance(value, str)
             object.__setattr__(self, name, tuple(dict.fromkeys(map(str, value if several else [value]))))

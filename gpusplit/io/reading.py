@@ -3,7 +3,7 @@
 import codecs
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 from gpusplit.io.advice import option
 from gpusplit.io.options import ReadingOptions
 from gpusplit.model.errors import InputError, suggest
+from gpusplit.model.network import Caveat
 
 T = TypeVar("T")
 
@@ -41,6 +42,10 @@ class Findings:
     warnings: list[str] = field(default_factory=list)
     notes: dict[str, None] = field(default_factory=dict)
     unused_columns: list[str] = field(default_factory=list)
+    unused_sheets: list[str] = field(default_factory=list)
+    side_sheets: dict[tuple[str, str], bool] = field(default_factory=dict)
+    """Each file and sheet of the side tables' workbooks, and whether it was read."""
+    caveats: list[Caveat] = field(default_factory=list)
     unit: str = ""
     converted: bool = False
     without_unit: list[tuple[str, str]] = field(default_factory=list)
@@ -70,6 +75,9 @@ class Reading(ReadingOptions):
     def of_table(self, column_option: str, scope: str, **changes: Any) -> "Reading":
         own = {"columns": getattr(self, column_option), "column_option": column_option, "scope": scope}
         return replace(self, **own | changes)
+
+    def without_columns(self, roles: Collection[str]) -> "Reading":
+        return replace(self, columns={role: name for role, name in self.columns.items() if role not in roles})
 
     def warn(self, warning: str) -> None:
         self.found.warnings.append(warning)

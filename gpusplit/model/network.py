@@ -47,6 +47,14 @@ class RiskGroup(NamedTuple):
     links: tuple[int, ...]
 
 
+class Caveat(NamedTuple):
+    """A warning that holds only as long as the caller gives no `table` of their own."""
+
+    table: str
+    """supplies, demands, nodes or risk_groups. The first two also need a question about supplies and demands."""
+    warning: str
+
+
 @dataclass(frozen=True, repr=False)
 class Network:
     """Nodes and links. Parallel links stay apart."""
@@ -82,6 +90,8 @@ class Network:
     idle: tuple[Link, ...] = ()
     """The links that are out of service, without their laws."""
     unused_columns: tuple[str, ...] = ()
+    unused_sheets: tuple[str, ...] = ()
+    caveats: tuple[Caveat, ...] = ()
     unit: str = ""
     """Of the capacities, if the file names one."""
 
@@ -137,6 +147,8 @@ class Network:
         matches, text = self._matches(name), unicodedata.normalize("NFC", node_text(name).strip())
         if len(matches) > 1:
             raise InputError(f"{self.origin}: the label {text!r} names nodes {', '.join(matches[:8])}; use an id")
+        if not matches and any(text in link[:2] for link in self.idle):
+            raise InputError(f"{self.origin}: node {text!r} is out of service")
         if not matches:
             hint = suggest(text, [*self._labelled, *self.nodes])
             if not text.isascii() and any("--encoding" in warning for warning in self.warnings):

@@ -49,7 +49,11 @@ def read_side_tables(network: Network, request: Request) -> tuple[dict[str, Any]
 def pose_partly(network: Network, request: Request, tables: Mapping[str, Any]) -> Question:
     """The question, with its laws still as the files gave them."""
     goal = _goal(network, request, tables)
-    warnings = (*network.warnings, *_names_in_doubt(network, request, tables))
+    if not network.links and not goal.demands:
+        raise InputError(f"{network.origin}: there are no links, or none in service")
+    moot = {*tables, *(() if goal.demands else ("supplies", "demands"))}
+    caveats = (caveat.warning for caveat in network.caveats if caveat.table not in moot)
+    warnings = (*network.warnings, *dict.fromkeys(caveats), *_names_in_doubt(network, request, tables))
     return replace(goal, nodes=node_laws(network, tables), risk_groups=tables.get("risk_groups", ()), warnings=warnings)
 
 

@@ -34,12 +34,16 @@ class Request(ReadingOptions):
         """How to read the network."""
         connectivity = bool(self.terminals or self.all_terminal) or (self.source is not None and self.demand is None)
         filled = frozenset(role for role in ("capacity", "failure_probability") if getattr(self, role) is not None)
-        return io.Reading(**self.reading_options(), needs_capacity=not connectivity, filled=filled)
+        # A table that the caller gives takes its column option away from the file's own nodes or generators.
+        tables = {"supply_columns": self.supplies, "demand_columns": self.demands, "node_columns": self.nodes}
+        options = self.reading_options()
+        options.update({name: {} for name, table in tables.items() if table is not None})
+        return io.Reading(**options, needs_capacity=not connectivity, filled=filled)
 
 
 _NUMBERS = {"demand", "capacity", "failure_probability", "supply_failure_probability", "failure_scale"}
 _OWNERS = {field.name: kind for kind in (Request, Settings) for field in fields(kind)}
-_NEGATIONS = {"no_guide": "guide", "no_reduce": "reduce"}
+_NEGATIONS = {"no_guide": "guide", "no_reduce": "reduce", "no_header": "header", "undirected": "directed"}
 
 
 def canonical_options(options: Mapping[str, Any]) -> dict[str, Any]:

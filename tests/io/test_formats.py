@@ -17,7 +17,7 @@ SAMPLES = Path(__file__).parent / "samples"
 TRUTH = 1e-4 * (1 - 0.99 * (1 - 0.02**2))
 
 
-@pytest.mark.parametrize("name", ["links.csv", "links.graphml", "links.gml", "links.json"])
+@pytest.mark.parametrize("name", ["links.csv", "links.graphml", "links.gml", "links.json", "links.gexf", "links.net"])
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
 def test_every_format_of_one_network_by_its_content_alone(tmp_path, name, encoding):
     (tmp_path / "network.txt").write_text((SAMPLES / name).read_text(encoding="utf-8"), encoding=encoding)

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from gpusplit.io.advice import shown
+from gpusplit.io.graphs.node_figures import node_figures
 from gpusplit.io.reading import Reading, check_count, error_at
 from gpusplit.io.tables.columns import LAW_ROLES
 from gpusplit.io.tables.delimited import Row
@@ -20,6 +21,7 @@ from gpusplit.model.laws import Law, PartialLaw
 from gpusplit.model.network import Link, Network, node_text
 
 _COORDINATES = (("longitude", "latitude"), ("lon", "lat"), ("lng", "lat"), ("x", "y"))
+_LOOKS = {"label", "name", "pos", *(axis for pair in _COORDINATES for axis in pair)}
 
 
 def _normal(name: object) -> str:
@@ -31,7 +33,8 @@ class GraphBuilder:
     origin: str
     format: str
     directed: bool = False
-    nodes: dict[str, None] = field(default_factory=dict)
+    nodes: dict[str, tuple[int, Mapping[Any, Any]]] = field(default_factory=dict)
+    """With their lines, and the attributes that neither name nor place them."""
     labels: dict[str, str] = field(default_factory=dict)
     positions: dict[str, tuple[float, float]] = field(default_factory=dict)
     ends: list[tuple[str, str, bool | None]] = field(default_factory=list)
@@ -42,7 +45,7 @@ class GraphBuilder:
         if identity is None or node in self.nodes:
             cause = "a node has no id" if identity is None else f"two nodes are both called {shown(node)}"
             raise error_at(self.origin, line, cause)
-        self.nodes[node] = None
+        self.nodes[node] = line, {key: value for key, value in attributes.items() if str(key).casefold() not in _LOOKS}
         check_count(len(self.nodes), "nodes", self.origin)
         folded = {str(key).casefold(): value for key, value in attributes.items()}
         label = folded.get("label", folded.get("name"))
@@ -89,11 +92,17 @@ class GraphBuilder:
         rows = ((line, [*cells, ends]) for (line, cells), ends in zip(table.rows(), self.ends, strict=True))
         laws = LawReader(match, reading).laws(sifter.live(rows), ())
         links = [each for row, law in laws for each in sifter.links(row, link(row, law))]
+        idle = [link(row, PartialLaw()) for row in sifter.idle]
+        node_laws, gone = node_figures(self.nodes, self.origin, reading)
+        if gone:
+            idle += [each for each in links if not gone.isdisjoint(each[:2])]
+            links = [each for each in links if gone.isdisjoint(each[:2])]
         used = match.headers() | ({"name": name.header} if name else {})
         return Network(
-            tuple(self.nodes), tuple(links), self.directed, self.labels, self.positions, origin=self.origin,
-            format=self.format, columns=dict(sorted(used.items())),
-            idle=tuple(link(row, PartialLaw()) for row in sifter.idle),
+            tuple(node for node in self.nodes if node not in gone), tuple(links), self.directed,
+            {node: label for node, label in self.labels.items() if node not in gone}, self.positions,
+            origin=self.origin, format=self.format, columns=dict(sorted(used.items())), node_laws=node_laws,
+            idle=tuple(idle),
         )  # fmt: skip
 
     def _ends_may_be_turned(self) -> bool:
@@ -103,8 +112,10 @@ class GraphBuilder:
 
 def network_from_networkx(graph: Any, reading: Reading) -> Network:
     builder = GraphBuilder("the graph", "networkx", graph.is_directed())
+    # networkx keeps the defaults of a GraphML or GEXF file here, and does not apply them.
+    of_nodes, of_edges = (graph.graph.get(f"{kind}_default") or {} for kind in ("node", "edge"))
     for node, attributes in graph.nodes(data=True):
-        builder.add_node(node, attributes)
+        builder.add_node(node, {**of_nodes, **attributes})
     for source, target, attributes in graph.edges(data=True):
-        builder.add_edge(source, target, attributes)
+        builder.add_edge(source, target, {**of_edges, **attributes})
     return builder.network(reading)

@@ -1,44 +1,89 @@
 """Node-link JSON, as networkx and D3 write it. Parallel edges are kept whatever its `multigraph` says."""
 
-import json
+from collections.abc import Mapping
 from typing import Any
 
+from gpusplit.io.advice import option, shown
 from gpusplit.io.graphs.builder import GraphBuilder
-from gpusplit.io.reading import Reading, check_count, error_at
+from gpusplit.io.json_values import parse_json
+from gpusplit.io.reading import Reading
+from gpusplit.io.tables.columns import ENDS, candidates
 from gpusplit.model.errors import InputError
 from gpusplit.model.network import Network, whole_spelling
 
-# The whole document is parsed at once, at up to a hundred bytes a value.
-MAX_VALUES = 8_000_000
+Items = list[dict[str, Any]]
+_NESTS = ("data", "attributes", "properties")
 
 
 def _identity(value: Any) -> object:
-    if isinstance(value, list):  # a tuple, before it was written
-        return tuple(value)
+    if isinstance(value, dict):  # D3 puts the node itself there
+        return _identity(value.get("id"))
     return whole_spelling(repr(value)) if isinstance(value, float) else value
 
 
-def read_node_link(text: str, origin: str, reading: Reading) -> Network:
-    check_count(text.count(",") + text.count("[") + text.count("{"), "values", origin, MAX_VALUES)
-    try:
-        document = json.loads(text)
-    except json.JSONDecodeError as error:
-        raise error_at(origin, error.lineno, f"not valid JSON: {error.msg}") from None
-    except (RecursionError, ValueError):
-        raise InputError(f"{origin}: JSON nested too deeply, or with a number of too many digits") from None
+def _items(value: Any, key_name: str) -> Items | None:
+    """A list of objects, or an object of them whose keys become `key_name`."""
+    if isinstance(value, dict) and all(isinstance(item, dict) for item in value.values()):
+        value = [{key_name: key, **item} for key, item in value.items()]
+    if not isinstance(value, list) or not all(isinstance(item, dict) for item in value):
+        return None
+    for item in value:
+        for nest in _NESTS:
+            if isinstance(item.get(nest), dict):
+                item.update(item.pop(nest))
+    return value
+
+
+def _end_keys(edges: Items | None, reading: Reading) -> list[str] | None:
+    keys = list(edges[0]) if edges else []
+    if all(role in keys and role not in reading.columns for role in ENDS):
+        return list(ENDS)
+    found = [candidates(keys, role, reading) for role in ENDS]
+    return [keys[places[0]] for places in found] if all(len(places) == 1 for places in found) else None
+
+
+def _parts(document: Any, origin: str, reading: Reading) -> tuple[Items, Mapping[str, Any]]:
+    """The edges, and the rest of the document."""
     keys = [key for key in ("edges", "links") if isinstance(document, dict) and key in document]
-    if len(keys) != 1:
-        raise InputError(f'{origin}: node-link JSON needs an object with either an "edges" or a "links" list')
-    edges, nodes, directed = document[keys[0]], document.get("nodes", []), document.get("directed", False)
-    if not all(isinstance(items, list) and all(isinstance(item, dict) for item in items) for items in (edges, nodes)):
-        raise InputError(f'{origin}: "nodes" and "{keys[0]}" must be lists of objects')
+    if len(keys) == 1:
+        if (edges := _items(document.pop(keys[0]), "name")) is None:
+            raise InputError(f'{origin}: "nodes" and "{keys[0]}" must be lists of objects')
+        return edges, document
+    if not keys and (edges := _items(document, "name")) and _end_keys(edges, reading):
+        return edges, {}
+    raise InputError(f'{origin}: node-link JSON needs an object with either an "edges" or a "links" list')
+
+
+def _by_position(ends: list[object], builder: GraphBuilder, is_old: bool) -> bool:
+    """networkx 1 and D3 v3 give an edge's ends as places in the list of nodes."""
+    if not all(type(end) is int and 0 <= end < len(builder.nodes) for end in ends):
+        return False
+    return is_old or not any(str(end) in builder.nodes for end in ends)
+
+
+def read_node_link(text: str, origin: str, reading: Reading) -> Network:
+    edges, rest = _parts(parse_json(text, origin), origin, reading)
+    nodes, directed = _items(rest.get("nodes", []), "id"), rest.get("directed", False)
+    if nodes is None:
+        raise InputError(f'{origin}: "nodes" and the edges must be lists of objects')
     if directed not in (True, False):
         raise InputError(f'{origin}: "directed" must be true or false')
     builder = GraphBuilder(origin, "node-link JSON", bool(directed))
     for position, node in enumerate(nodes):
-        builder.add_node(_identity(node.get("id", position)), node)
-    for edge in edges:
-        builder.add_edge(_identity(edge.pop("source", None)), _identity(edge.pop("target", None)), edge)
+        builder.add_node(_identity(node.pop("id", position)), node)
+    keys = _end_keys(edges, reading) or ENDS
+    ends = [_identity(edge.pop(key, None)) for edge in edges for key in keys]
+    if _by_position(ends, builder, is_old=isinstance(rest.get("graph"), list)):
+        by_place: dict[object, str] = dict(enumerate(builder.nodes))
+        ends = [by_place[end] for end in ends]
+    for edge, source, target in zip(edges, ends[::2], ends[1::2], strict=True):
+        builder.add_edge(source, target, edge)
     if not nodes:
-        builder.nodes = dict.fromkeys(end for ends in builder.ends for end in ends[:2])
-    return builder.network(reading)
+        builder.nodes = {end: (0, {}) for each in builder.ends for end in each[:2]}
+    for key, value in rest.items():
+        if key != "nodes" and (others := _items(value, "name")):
+            reading.found.unused_sheets.append(key)
+            if _end_keys(others, Reading()) and not reading.ignores(key):
+                advice = f"move them to the edges, or give {option('ignore', [key])}"
+                reading.warn(f"{origin}: {shown(key)} is not read, but holds links; {advice}")
+    return builder.network(reading.without_columns(ENDS))

@@ -42,5 +42,19 @@ def delimited_rows(text: str, origin: str, delimiter: str) -> Iterator[Row]:
             raise error_at(origin, reader.line_num, error) from None
 
 
+def rejoin_single_quotes(cells: list[str], delimiter: str) -> list[str]:
+    """For a row with too many cells: GridKit and SciGRID quote with apostrophes."""
+    joined: list[list[str]] = []
+    is_open = False
+    for cell in cells:
+        if is_open:
+            joined[-1].append(cell)
+            is_open = not cell.endswith("'")
+        else:
+            joined.append([cell])
+            is_open = cell.startswith("'") and not cell[1:].endswith("'")
+    return cells if is_open else [delimiter.join(each)[1:-1] if each[1:] else each[0] for each in joined]
+
+
 def _swallows_rows(cell: str, delimiter: str, width: int) -> bool:
     return any(line.count(delimiter) >= max(1, width - 1) for line in cell.splitlines()[1:])

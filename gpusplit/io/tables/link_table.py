@@ -1,8 +1,12 @@
 """The link table: one row a link, or one row a state of a named link."""
 
+import re
+from collections.abc import Iterable
+
 from gpusplit.io.advice import option, shown
 from gpusplit.io.reading import Reading, error_at
 from gpusplit.io.tables.columns import ENDS, LAW_ROLES
+from gpusplit.io.tables.headerless import warn_of_counts, warn_of_first_rows
 from gpusplit.io.tables.law_rows import LawReader
 from gpusplit.io.tables.periods import one_period
 from gpusplit.io.tables.qualifiers import LINK_QUALIFIERS
@@ -12,6 +16,9 @@ from gpusplit.io.tables.totals import without_totals
 from gpusplit.model.errors import InputError
 from gpusplit.model.laws import PartialLaw
 from gpusplit.model.network import Link, Network
+
+_FROM = re.compile(r"\n(from[ _]?(?:bus|node)?|(?:hv|f)[ _]?bus)(?=\n)", re.IGNORECASE)
+_TO = re.compile(r"to[ _]?(?:bus|node)?|(?:lv|t)[ _]?bus", re.IGNORECASE)
 
 
 class _Spellings(dict[str, str]):
@@ -48,10 +55,20 @@ def network_from_table(table: Table, reading: Reading) -> Network:
     ]
     if not links and not idle:
         raise InputError(f"{table.origin}: no links below the header")
-    nodes = tuple(dict.fromkeys(node.values()))
+    nodes = dict.fromkeys(node.values())
+    _refuse_second_header(links, nodes, table.origin)
+    warn_of_first_rows(match, nodes, reading)
+    warn_of_counts(table, len(nodes), len(links), reading)
     if not reading.similar_names and (marked := next((each for each in nodes if each[:1] == "#"), None)):
         cause = f"{shown(marked)} is read as a node, not as the start of a comment"
         reading.warn(f"{table.origin}: {cause}; delete its row, or give {option('similar_names', 'keep')}")
     return Network(
-        nodes, tuple(links), origin=table.origin, format=table.format, columns=match.headers(), idle=tuple(idle)
+        tuple(nodes), tuple(links), origin=table.origin, format=table.format, columns=match.headers(), idle=tuple(idle)
     )
+
+
+def _refuse_second_header(links: list[Link], nodes: Iterable[str], origin: str) -> None:
+    if words := set(_FROM.findall("\n".join(["", *nodes, ""]))):
+        for link in links:
+            if any(one in words and _TO.fullmatch(other) for one, other in (link[:2], link[1::-1])):
+                raise error_at(origin, link.line, "a second header, unlike the first; put all links under one")

@@ -2,13 +2,14 @@
 
 import math
 import os
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
-from itertools import islice
+from itertools import islice, takewhile
 from pathlib import Path
 from typing import Any
 
-from gpusplit.io.advice import listed, shown
+from gpusplit.io.advice import listed, option
 from gpusplit.io.reading import (
     MAX_ATTRIBUTES,
     Reading,
@@ -19,33 +20,53 @@ from gpusplit.io.reading import (
     read_bytes,
 )
 from gpusplit.io.tables import workbook
-from gpusplit.io.tables.columns import candidates
-from gpusplit.io.tables.delimited import Row, delimited_rows
+from gpusplit.io.tables.columns import candidates, usual_candidates
+from gpusplit.io.tables.delimited import Row, delimited_rows, rejoin_single_quotes
+from gpusplit.io.tables.headerless import is_pandas_header
 from gpusplit.io.tables.table import RowSource, Table, cell_of, records_table
 from gpusplit.model.errors import InputError
 
 HEADER_WITHIN = 100
+# Of several sheets that could hold a side table, the one with such a name does.
+_SHEET_NAMES = {
+    "supplies": "suppl|gen|plant",
+    "demands": "demand|load",
+    "nodes": "node|bus|station",
+    "risk_groups": "risk",
+}
 
 
-def _below(rows: RowSource, origin: str, header: Row, spaced: bool) -> Iterator[Row]:
+class MissingColumn(InputError):
+    """No row names the columns that a table must have."""
+
+
+def _below(rows: RowSource, origin: str, header: Row, delimiter: str) -> Iterator[Row]:
     header_line, names = header
     width, count = len(names), 0
-    for line, cells in rows():
-        if line <= header_line or not any(cells) or cells == names:
+    repeated = None if is_pandas_header(names) else names
+    for row in rows():
+        line, cells = row
+        if line <= header_line or not any(cells) or cells == repeated:
             continue
         if len(cells) != width:
             if str(cells[0]).startswith("#"):
                 continue
-            if spaced or any(cells[width:]):
+            if len(cells) > width and len(joined := rejoin_single_quotes(cells, delimiter)) == width:
+                cells = joined
+            elif (spaced := not delimiter.strip(" ")) or any(cells[width:]):
                 advice = "quote names that hold spaces" if spaced else "quote cells that hold the separator"
                 raise error_at(origin, line, f"{len(cells)} cells, but the header has {width}; {advice}")
-            cells = (cells + [""] * width)[:width]
+            row = line, (cells + [""] * width)[:width]
         count += 1
-        yield line, cells
+        yield row
     check_count(count, "rows", origin)
 
 
-def _find_header(rows: RowSource, required: Sequence[str], reading: Reading) -> tuple[int, Row]:
+def _above(rows: RowSource, header: Row) -> tuple[Row, ...]:
+    return tuple(row for row in takewhile(lambda row: row[0] < header[0], rows()) if any(row[1]))
+
+
+def find_header(rows: RowSource, required: Sequence[str], reading: Reading) -> tuple[int, Row]:
     """The first row that names the most of the required columns, and how many it names."""
     best: tuple[tuple[int, int], Row] = ((0, 0), (1, []))
     for line, cells in islice(rows(), HEADER_WITHIN):
@@ -65,19 +86,18 @@ def _missing_column(origin: str, header: Row, required: Sequence[str], reading: 
     role = next(role for role in required if not candidates(names, role, reading))
     flag = reading.column_flag
     cause = f"no column {reading.columns[role]!r} for {flag} {role}" if role in reading.columns else f"no {role} column"
-    return error_at(
-        origin, line, f"{cause} among {listed(names, 30) or 'the headers'}; name it with {flag} {role}=NAME"
-    )
+    advice = f"name it with {flag} {role}=NAME"
+    return MissingColumn(*error_at(origin, line, f"{cause} among {listed(names, 30) or 'the headers'}; {advice}").args)
 
 
-def text_table(text: str, origin: str, required: Sequence[str], reading: Reading) -> Table:
-    """The separator is the one under which a header appears."""
+def text_table(text: str, origin: str, required: Sequence[str], reading: Reading) -> tuple[Table, RowSource]:
+    """The separator is the one under which a header appears. Also gives all the rows under that separator."""
     check_line_count(text, origin)
     tries, failures = [], []
     for delimiter in (",", ";", "\t", "|", "  ", " "):
         rows = partial(delimited_rows, text, origin, delimiter)
         try:
-            score, header = _find_header(rows, required, reading)
+            score, header = find_header(rows, required, reading)
         except InputError as error:
             failures.append(error)
             continue
@@ -94,30 +114,42 @@ def text_table(text: str, origin: str, required: Sequence[str], reading: Reading
     _, delimiter, rows, header = max(marked, key=lambda each: len(each[3][1])) if marked else complete[0]
     if delimiter == "  " and complete[-1][1] == " " and not _is_even(rows, header):
         _, delimiter, rows, header = complete[-1]
-    below = partial(_below, rows, origin, header, not marked)
-    return Table(origin, "table", header[1], header[0], below, delimiter == ";")
+    if header[1][0] == "#" and _is_even(rows, (header[0], header[1][1:])):  # the header is written as a comment
+        header = header[0], header[1][1:]
+    below = partial(_below, rows, origin, header, delimiter)
+    return Table(origin, "table", header[1], header[0], below, delimiter == ";", _above(rows, header)), rows
 
 
 def _is_even(rows: RowSource, header: Row) -> bool:
-    return all(len(cells) == len(header[1]) for line, cells in rows() if line > header[0] and any(cells))
+    below = (cells for line, cells in rows() if line > header[0] and any(cells) and cells[0][:1] != "#")
+    return all(len(cells) == len(header[1]) for cells in below)
 
 
-def workbook_table(data: bytes, origin: str, required: Sequence[str], reading: Reading) -> Table:
-    sheets = workbook.open_sheets(data, origin, reading)
-    found = {name: _find_header(rows, required, reading) for name, rows in sheets.items()}
+def choose_sheet(book: workbook.Workbook, names: Sequence[str], required: Sequence[str], reading: Reading) -> str:
+    found = {name: find_header(book.sheets[name], required, reading) for name in names}
     fitting = [name for name, (score, _) in found.items() if score == len(required)]
-    if len(fitting) > 1:
-        advice = "choose with --sheet" if reading.column_flag == "--column" else "save it as a file of its own"
-        raise InputError(f"{origin}: sheets {', '.join(map(shown, fitting))} could each be the one; {advice}")
     if not fitting:
-        raise _missing_column(origin, max(found.values(), key=lambda each: each[0])[1], required, reading)
-    header = found[fitting[0]][1]
-    width, rows = len(header[1]), sheets[fitting[0]]
+        raise _missing_column(book.origin, max(found.values(), key=lambda each: each[0])[1], required, reading)
+    usual = [name for name in fitting if all(usual_candidates(found[name][1][1], role, reading) for role in required)]
+    fitting = usual or fitting
+    if reading.scope in _SHEET_NAMES:
+        fitting = [name for name in fitting if re.search(_SHEET_NAMES[reading.scope], name.casefold())] or fitting
+    if len(fitting) > 1:
+        advice = f"choose one with --sheet, or read them together with {option('sheet', fitting[:8])}"
+        advice = "save it as a file of its own" if reading.scope else advice
+        raise InputError(f"{book.origin}: sheets {listed(fitting)} could each be the one; {advice}")
+    return fitting[0]
+
+
+def sheet_table(book: workbook.Workbook, name: str, required: Sequence[str], reading: Reading) -> Table:
+    rows = book.sheets[name]
+    header = find_header(rows, required, reading)[1]
 
     def within_header() -> Iterator[Row]:
-        return ((line, cells[:width]) for line, cells in rows())
+        return ((line, cells[: len(header[1])]) for line, cells in rows())
 
-    return Table(origin, "xlsx", header[1], header[0], partial(_below, within_header, origin, header, False))
+    below = partial(_below, within_header, book.origin, header, ",")
+    return Table(book.origin, "xlsx", header[1], header[0], below, above=_above(rows, header))
 
 
 def _values(column: Any) -> Iterable[Any]:
@@ -132,8 +164,12 @@ def open_table(source: Any, required: Sequence[str], reading: Reading) -> Table:
     if isinstance(source, str | os.PathLike):
         origin, data = str(source), read_bytes(Path(source))
         if workbook.is_archive(data, origin):
-            return workbook_table(data, origin, required, reading)
-        return text_table(decode(data, origin, reading), origin, required, reading)
+            book = workbook.open_workbook(data, origin, reading)
+            name = choose_sheet(book, book.visible(reading), required, reading)
+            read = reading.found.side_sheets
+            read |= {(origin, each): each == name or read.get((origin, each), False) for each in book.sheets}
+            return sheet_table(book, name, required, reading)
+        return text_table(decode(data, origin, reading), origin, required, reading)[0]
     if hasattr(source, "itertuples"):
         check_count(len(source), "rows", "the data frame")
         frame = source if source.index.names == [None] else source.reset_index()

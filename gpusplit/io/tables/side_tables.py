@@ -6,7 +6,7 @@ from functools import cache
 from numbers import Real
 from typing import Any
 
-from gpusplit.io.advice import shown
+from gpusplit.io.advice import option, shown
 from gpusplit.io.reading import Reading, at_line, not_empty
 from gpusplit.io.tables.columns import LAW_ROLES
 from gpusplit.io.tables.delimited import Row
@@ -34,6 +34,12 @@ def _as_records(source: Any, value_role: str, reading: Reading) -> Any:
 
 
 def _rows_at_nodes(match: Match, network: Network, reading: Reading) -> Iterable[Row]:
+    table, header = match.table, match.columns["node"].header
+    if "node" in reading.columns and table.header_line and not reading.header and network.has_node(header):
+        reading.warn(
+            f"{table.origin}, line {table.header_line}: this row is read as the header, but {shown(header)} is a node; "
+            f"put a header above it, or give {option('header', True)}"
+        )
     is_node = cache(lambda cell: network.has_node(name_of(cell)))
     return without_totals(match.table.rows(), match, ["node"], reading, is_node)
 

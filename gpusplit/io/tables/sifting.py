@@ -63,7 +63,8 @@ class Sifter:
                 f"{self._reading.naming('in_service', '')} keeps them all"
             )
         if self.idle:
-            self._reading.note(f"{self._origin}: {len(self.idle):,} rows are out of service")
+            what = "nodes" if self._reading.scope == "node" else "rows"
+            self._reading.note(f"{self._origin}: {len(self.idle):,} {what} are out of service")
         if service:
             self._warn_of_states([cell for cell in seen[service.position] if state(cell) is None], header)
         if self._ways:

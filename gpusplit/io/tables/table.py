@@ -35,6 +35,10 @@ class Table:
     rows: RowSource
     """The rows below the header, each as long as it. They can be read again."""
     semicolons: bool = False
+    above: tuple[Row, ...] = ()
+    """The rows above the header."""
+    preset: Mapping[str, str] | None = None
+    """For a table with no header: its columns by role, in place of the caller's."""
 
     def sample(self, position: int) -> list[str]:
         """The first cells of a column that are not blank."""
@@ -46,6 +50,7 @@ class Table:
 
     def match(self, roles: Sequence[str], reading: Reading) -> "Match":
         """Also records the columns that are left over."""
+        reading = replace(reading, columns=self.preset or reading.columns)
         has_laws = "failure_probability" in roles
         left_out, warnings = misleading(self.header, self.sample, reading, self.origin) if has_laws else ([], [])
         reading.found.warnings += warnings

@@ -4,14 +4,17 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass
 from decimal import Decimal
 from functools import partial
 from typing import Any
 
+from gpusplit.io.advice import option
 from gpusplit.io.reading import MAX_LINES, Reading, check_count
-from gpusplit.model.errors import InputError, import_extra, suggest
+from gpusplit.io.tables.table import RowSource
+from gpusplit.model.errors import InputError, import_extra
 
 MAX_UNPACKED = 512 * 2**20
 # openpyxl streams the sheets, but holds every other part in memory, at many times its size.
@@ -45,6 +48,8 @@ def _as_input_error(origin: str) -> Iterator[None]:
 def _inspect_archive(data: bytes, origin: str, reading: Reading) -> None:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         parts = archive.infolist()
+        if "[Content_Types].xml" not in archive.namelist():
+            raise InputError(f"{origin}: a zip archive, but no xlsx workbook; unpack it, or save it as .xlsx or CSV")
         unpacked = sum(part.file_size for part in parts)
         marked_up = [part for part in parts if part.filename.endswith((".xml", ".rels"))]
         held = sum(part.file_size for part in marked_up if not part.filename.startswith("xl/worksheets/sheet"))
@@ -61,8 +66,9 @@ def _inspect_archive(data: bytes, origin: str, reading: Reading) -> None:
                     if b"<!DOCTYPE" in seen or b"<!ENTITY" in seen:
                         raise InputError(f"{origin}: declares XML entities, which are refused")
                     uncomputed |= b"<f" in seen and bool(_UNCOMPUTED.search(seen))
-        if uncomputed:
-            reading.warn(f"{origin}: formulas with no stored value count as blank; open and save it first")
+        if uncomputed and not reading.ignores("formulas"):
+            advice = f"open and save it first, or give {option('ignore', ['formulas'])}"
+            reading.warn(f"{origin}: formulas with no stored value count as blank; {advice}")
 
 
 def _text(cell: Any) -> str:
@@ -88,14 +94,24 @@ def _rows(sheet: Any, origin: str) -> Iterator[tuple[int, list[Any]]]:
         yield line, texts
 
 
-def open_sheets(data: bytes, origin: str, reading: Reading) -> dict[str, Callable[[], Iterator[tuple[int, list[Any]]]]]:
-    """The visible sheets' rows, or only those of `--sheet`."""
+@dataclass(frozen=True)
+class Workbook:
+    origin: str
+    sheets: Mapping[str, RowSource]
+    hidden: frozenset[str]
+
+    def visible(self, reading: Reading) -> list[str]:
+        """And not set aside."""
+        names = [name for name in self.sheets if name not in self.hidden and not reading.ignores(name)]
+        if not names:
+            raise InputError(f"{self.origin}: every sheet is hidden or ignored")
+        return names
+
+
+def open_workbook(data: bytes, origin: str, reading: Reading) -> Workbook:
     with _as_input_error(origin):
         _inspect_archive(data, origin, reading)
         openpyxl = import_extra("openpyxl", "xlsx", "reading a workbook")
         sheets = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False).worksheets
-    wanted = reading.sheet
-    chosen = [sheet for sheet in sheets if (sheet.title == wanted if wanted else sheet.sheet_state == "visible")]
-    if not chosen:
-        raise InputError(f"{origin}: no sheet {wanted or ''!r}{suggest(wanted or '', [each.title for each in sheets])}")
-    return {sheet.title: partial(_rows, sheet, origin) for sheet in chosen}
+    hidden = frozenset(sheet.title for sheet in sheets if sheet.sheet_state != "visible")
+    return Workbook(origin, {sheet.title: partial(_rows, sheet, origin) for sheet in sheets}, hidden)
