@@ -29,5 +29,5 @@ $(VENV)/.base: pyproject.toml | $(BIN)/python
 	touch $@
 
 $(VENV)/.test-$(CUDA): pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --no-compile --editable ".[test,lint$(if $(CUDA),$(comma)$(CUDA))]"
+	$(BIN)/python -m pip install --quiet --no-compile --editable ".[test,lint,power-tests$(if $(CUDA),$(comma)$(CUDA))]"
 	touch $@

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
@@ -31,6 +31,7 @@ _KNOW_THEIR_LINKS = ("built-in", "networkx", "MATPOWER", "pandapower", "PyPSA")
 FORMATS = (
     ("graphs.gexf.read_gexf", r"\A\s*(?:<[?!](?s:.{0,2000}?))?<gexf\b", (".gexf",)),
     ("graphs.graphml.read_graphml", r"\A\s*<(?:\?xml|!|(?:\w+:)?graphml)", (".graphml", ".xml")),
+    ("power.pandapower.read_pandapower", r'\A\s*\{\s*"(?s:.{0,200}?)"(?:pandapowerNet|pandas\.core\.frame)"', ()),
     ("graphs.node_link.read_node_link", r"\A\s*(?:\[\s*)?\{\s*\"", (".json",)),
     ("arc_lists.read_tntp", r"^[ \t]*<(?i:NUMBER OF|END OF METADATA|FIRST THRU)", (".tntp",)),
     ("power.matpower.read_matpower", r"^[ \t]*\w+\.(?:bus|branch)[ \t]*=[ \t]*\[", (".m",)),
@@ -46,7 +47,7 @@ def _reader(name: str) -> Callable[..., Network]:
 
 
 def read_network(source: Any, **options: Any) -> Network:
-    """Read a file, a built-in example's name, a networkx graph or a pandas data frame.
+    """Read a file, a built-in example's name, a networkx graph, a data frame, or a pandapower or PyPSA network.
 
     `options` are the flags on how to read, such as `columns={"capacity": "Rating"}`, or `directed`, which overrides
     what the format says. Missing capacities and failure figures are filled in by `estimate`.
@@ -94,7 +95,7 @@ def _with_findings(network: Network, reading: Reading) -> Network:
         notes=(*network.notes, *found.notes),
         unused_columns=tuple(dict.fromkeys(found.unused_columns)),
         unused_sheets=tuple(found.unused_sheets),
-        caveats=tuple(found.caveats),
+        caveats=tuple(dict.fromkeys(found.caveats)),
         unit=network.unit or found.unit,
     )
 
@@ -109,6 +110,10 @@ def _read(source: Any, reading: Reading) -> Network:
         if strays:
             raise InputError(f"{source.origin}: a link ends at {min(map(repr, strays))}, which is not among the nodes")
         return source
+    if isinstance(source, Mapping) and hasattr(source.get("bus"), "itertuples"):
+        return _reader("power.pandapower.network_from_net")(source, reading)
+    if not hasattr(source, "itertuples") and hasattr(source, "buses") and hasattr(source, "snapshots"):
+        return _reader("power.pypsa.network_from_object")(source, reading)
     if hasattr(source, "is_multigraph"):
         return _reader("graphs.builder.network_from_networkx")(source, reading)
     if not isinstance(source, str | os.PathLike):
@@ -119,9 +124,13 @@ def _read(source: Any, reading: Reading) -> Network:
 def _read_file(path: Path, origin: str, reading: Reading) -> Network:
     if not path.suffix and not os.path.exists(path):
         raise InputError(f"{origin}: no such file, nor a built-in example ({', '.join(EXAMPLES)})")
+    if os.path.isdir(path):
+        if not (path / "buses.csv").is_file():
+            raise InputError(f"{origin}: cannot be read: a folder, but not one of PyPSA's, which have a buses.csv")
+        return _reader("power.pypsa.read_pypsa_folder")(path, reading)
     data, extension = read_bytes(path), path.suffix.lower()
     if workbook.is_archive(data, origin):
-        return _reader("tables.sheets.network_from_sheets")(workbook.open_workbook(data, origin, reading), reading)
+        return _read_workbook(workbook.open_workbook(data, origin, reading), reading)
     refuse_binary(data, origin)
     try:
         text = decode(data, origin, reading)
@@ -141,3 +150,17 @@ def _read_file(path: Path, origin: str, reading: Reading) -> Network:
         refuse_by_content(start, origin)
         refuse_by_extension(extension, origin)
         raise
+
+
+def _read_workbook(book: workbook.Workbook, reading: Reading) -> Network:
+    from gpusplit.io.power.components import tables_of_sheets
+
+    def has(sheet: str, *columns: str) -> bool:
+        return sheet in book.sheets and set(columns) <= set(next(book.sheets[sheet](), (0, []))[1])
+
+    is_pandapower = has("bus", "", "vn_kv") or has("line", "", "from_bus", "to_bus", "max_i_ka")
+    is_pypsa = has("buses", "name") and has("network", "pypsa_version")
+    if reading.sheet or not (is_pandapower or is_pypsa):
+        return _reader("tables.sheets.network_from_sheets")(book, reading)
+    reader = _reader(f"power.{'pandapower' if is_pandapower else 'pypsa'}.network_from_tables")
+    return reader(tables_of_sheets(book.sheets, book.origin), book.origin, reading)

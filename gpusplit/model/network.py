@@ -83,6 +83,8 @@ class Network:
     """What it had to assume, or passed over; every result repeats these."""
     node_laws: tuple[NodeLaw, ...] = ()
     """Of the nodes that the file itself says can fail."""
+    junctions: frozenset[str] = frozenset()
+    """Nodes that a reader added inside a piece of equipment. They are no terminals."""
     aliases: Mapping[str, str] = field(default_factory=dict)
     """Further names of nodes."""
     node_names: str | None = None

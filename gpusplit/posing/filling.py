@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
+from gpusplit.io.advice import option
 from gpusplit.model.errors import InputError
 from gpusplit.model.laws import Law, PartialLaw, check_capacity, check_probability
 from gpusplit.model.network import NodeLaw
@@ -53,9 +54,8 @@ def with_complete_laws(question: Question, request: Request) -> Question:
         network = network.with_laws(laws[id(link.law)] for link in network.links)
 
     warnings = list(question.warnings)
-    open_laws = [
-        law for law in (*given.values(), *(supply.law for supply in question.supplies)) if isinstance(law, PartialLaw)
-    ]
+    at_nodes = (entry.law for entry in (*question.supplies, *question.nodes))
+    open_laws = [law for law in (*given.values(), *at_nodes) if isinstance(law, PartialLaw)]
     if request.capacity is not None and all(law.capacity for law in open_laws):
         warnings.append("--capacity has no effect: every link has a capacity of its own")
     if probability is not None and all(law.outage for law in open_laws):
@@ -65,7 +65,7 @@ def with_complete_laws(question: Question, request: Request) -> Question:
         for_supplies = probability
         warnings.append(
             f"{unrated} supplies have no failure figure and take --failure-probability; "
-            "--supply-failure-probability gives them their own"
+            f"{option('supply_failure_probability', probability)} confirms that, or gives them another"
         )
     supply_law = _completer(None, for_supplies, scale, connectivity, "--supply-failure-probability")
     groups = tuple(group._replace(probability=group.probability * scale) for group in question.risk_groups)

@@ -53,7 +53,7 @@ def pose_partly(network: Network, request: Request, tables: Mapping[str, Any]) -
         raise InputError(f"{network.origin}: there are no links, or none in service")
     moot = {*tables, *(() if goal.demands else ("supplies", "demands"))}
     caveats = (caveat.warning for caveat in network.caveats if caveat.table not in moot)
-    warnings = (*network.warnings, *dict.fromkeys(caveats), *_names_in_doubt(network, request, tables))
+    warnings = tuple(dict.fromkeys([*network.warnings, *caveats, *_names_in_doubt(network, request, tables)]))
     return replace(goal, nodes=node_laws(network, tables), risk_groups=tables.get("risk_groups", ()), warnings=warnings)
 
 
@@ -82,7 +82,7 @@ def _names_in_doubt(network: Network, request: Request, tables: Mapping[str, Any
 
 
 def asks_something(network: Network, request: Request) -> bool:
-    return bool(_kinds_asked(request)[0] or network.source is not None or network.demands)
+    return bool(_kinds_asked(request)[0] or network.source is not None or (network.demands and network.supplies))
 
 
 def _kinds_asked(request: Request) -> tuple[list[str], list[str]]:
@@ -111,7 +111,7 @@ def _goal(network: Network, request: Request, tables: Mapping[str, Any]) -> Ques
     kinds, possible = _kinds_asked(request)
     if len(kinds) > 1:
         raise InputError(f"{kinds[0]} cannot be combined with {kinds[1]}: they ask different questions")
-    if not asks_something(network, request):
+    if not asks_something(network, request) and not network.demands:
         raise InputError(f"{network.origin}: nothing is asked; give {', or '.join(possible)}")
     kind = kinds[0] if kinds else "--supplies and --demands" if network.demands else "--source and --sink"
     if kind == "--source and --sink":
@@ -122,7 +122,8 @@ def _goal(network: Network, request: Request, tables: Mapping[str, Any]) -> Ques
         return Question(network, pairs=tuple(_pair(network, *pair) for pair in pairs))
     if kind == "--supplies and --demands":
         return _adequacy(network, tables)
-    nodes = network.nodes if request.all_terminal else tuple(dict.fromkeys(map(network.find_node, terminals)))
+    every = (node for node in network.nodes if node not in network.junctions)
+    nodes = tuple(every if request.all_terminal else dict.fromkeys(map(network.find_node, terminals)))
     if len(nodes) < 2:
         raise InputError(f"{network.origin}: connectivity needs at least two different terminals")
     return Question(network, terminals=nodes, connectivity=True)

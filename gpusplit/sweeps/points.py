@@ -124,7 +124,9 @@ def compute(base: Base, options: Mapping[str, Any]) -> Outcome:
 
 def check_effect(name: str, bases: list[Base], methods: tuple[str, ...]) -> None:
     """Refuse to vary what would give the same row again and again."""
-    links = [link.law for base in bases for link in base.network.links if isinstance(link.law, PartialLaw)]
+    own = [link.law for base in bases for link in base.network.links]
+    own += [node.law for base in bases for node in base.network.node_laws]
+    links = [law for law in own if isinstance(law, PartialLaw)]
     supplies = [item.law for base in bases for item in base.tables.get("supplies", base.network.supplies)]
     unrated = any(isinstance(law, PartialLaw) and law.outage is None for law in supplies)
     reason = ""

@@ -1,142 +1,94 @@
-"""MATPOWER case files. They are MATLAB programs, so only plain assignments are read, and the rest is refused."""
+"""MATPOWER case files."""
 
 import math
 import re
-from collections.abc import Iterator
 
-from gpusplit.io.advice import shown
-from gpusplit.io.numbers import plain_number, whole_number
-from gpusplit.io.reading import Reading, check_line_count, error_at, lines_of
+from gpusplit.io.numbers import whole_number
+from gpusplit.io.power.grid import UNRATED, Grid, rated
+from gpusplit.io.power.matlab import COLUMNS, Rows, number, read_tables
+from gpusplit.io.reading import Reading, check_line_count, error_at
 from gpusplit.model.errors import InputError
-from gpusplit.model.laws import Law, PartialLaw, check_capacity
-from gpusplit.model.network import Link, Load, Network, NodeLaw
+from gpusplit.model.network import Link, Network, NodeLaw
 
-# Columns, from 0, as MATPOWER's manual numbers them from 1.
-BUS_TYPE, BUS_LOAD = 1, 2
-GEN_STATUS, GEN_MOST = 7, 8
-BRANCH_STATUS = 10
-RATINGS = {"ratea": 5, "rateb": 6, "ratec": 7}
 ISOLATED = 4
-WIDTHS = {"bus": 3, "gen": 9, "branch": 11}
-
-_STRING = r"'[^']*'|\"[^\"]*\""
-_CODE = re.compile(rf"(?:{_STRING}|[^%#])*+")
-_OPENING = re.compile(r"(?:\w+\.)?([\w.]+)\s*=\s*([\[{])")
-_HARMLESS = re.compile(rf"function\b[^;]*;?|(?:end|endfunction|return);?|[\w.]+\s*=\s*(?:{_STRING}|[-+.\deE]+)\s*;?")
-Rows = list[tuple[int, str]]
-
-
-def _code_lines(text: str, origin: str) -> Iterator[tuple[int, str]]:
-    """Without comments, and with continued lines joined."""
-    commented, carried = 0, []
-    for line, content in enumerate(lines_of(text, origin), 1):
-        content = content.strip()
-        commented = max(0, commented + (content == "%{") - (content == "%}"))
-        match = _CODE.match(content)
-        code = match[0].strip() if match and not commented else ""
-        carried.append(code.removesuffix("..."))
-        if not code.endswith("..."):
-            yield line, " ".join(carried).strip()
-            carried = []
+RATINGS = {"ratea": "RATE_A", "rateb": "RATE_B", "ratec": "RATE_C"}
+# The columns that each table must have, besides the rating.
+_NEEDED = {
+    "bus": ("BUS_I", "BUS_TYPE", "PD"),
+    "gen": ("GEN_BUS", "GEN_STATUS", "PMAX"),
+    "branch": ("F_BUS", "T_BUS", "BR_STATUS"),
+    "dcline": ("F_BUS", "T_BUS", "BR_STATUS", "PMIN", "PMAX"),
+}
+# Tables of MATPOWER's extensions, MatACDC and PowerModels that join buses or limit flows.
+_OF_LINKS = re.compile(r"(?!ne_).*(?:branch(?:dc)?|conv(?:dc)?|switch|lims)")
+Cells = dict[str, str]
 
 
-def _tables(text: str, origin: str) -> dict[str, Rows]:
-    tables: dict[str, Rows] = {}
-    name = closer = ""
-    for line, code in _code_lines(text, origin):
-        if not closer and (opening := _OPENING.match(code)):
-            name, closer, code = opening[1], "]" if opening[2] == "[" else "}", code[opening.end() :]
-            tables[name] = []
-        if closer:
-            end = re.sub(_STRING, lambda quoted: " " * len(quoted[0]), code).find(closer)
-            tables[name] += [(line, row) for row in (code if end < 0 else code[:end]).split(";") if row.strip()]
-            closer, code = (closer, "") if end < 0 else ("", code[end + 1 :].lstrip("; \t"))
-        if code and not _HARMLESS.fullmatch(code):
-            raise error_at(
-                origin, line, f"the MATLAB statement {shown(code)} may change the tables, and is never run; "
-                "load the case in MATPOWER and write it out with savecase"
-            )  # fmt: skip
-    if closer:
-        raise InputError(f"{origin}: the table {name} is not closed; is the file cut short?")
-    return tables
+def _bus(word: str) -> str:
+    return str(whole_number(word, "bus"))
 
 
 class _Case:
     def __init__(self, reading: Reading, origin: str) -> None:
         self.rating = reading.columns.get("capacity", "rateA")
-        self.rating_at = RATINGS.get(self.rating.casefold().replace("_", ""), 0)
-        if not self.rating_at or reading.columns.keys() - {"capacity"}:
+        self.rating_column = RATINGS.get(self.rating.casefold().replace("_", ""), "")
+        if not self.rating_column or reading.columns.keys() - {"capacity"}:
             raise InputError(f"{origin}: MATPOWER takes only --column capacity=rateA, rateB or rateC")
-        self.in_service: dict[str, bool] = {}
-        self.links: list[Link] = []
-        self.supplies: list[NodeLaw] = []
-        self.demands: list[Load] = []
-        self.counts: dict[str, int] = {}
-        self.origin = origin
+        self.grid, self._reading = Grid(origin, "MATPOWER", reading), reading
 
-    def count(self, what: str) -> None:
-        self.counts[what] = self.counts.get(what, 0) + 1
+    def read(self, table: str, rows: Rows) -> None:
+        names, used = COLUMNS[table].split(), (*_NEEDED[table], self.rating_column)
+        width = max(len(rows[0][1]), *(names.index(name) + 1 for name in _NEEDED[table]))
+        self._reading.found.unused_columns += [f"{table}.{name}" for name in names[:width] if name not in used]
+        for line, words in rows:
+            try:
+                if len(words) != width:
+                    raise InputError(f"a row of mpc.{table} has {len(words)} numbers, not {width}")
+                getattr(self, table)(dict(zip(names, words, strict=False)), line)
+            except InputError as error:
+                raise error_at(self.grid.origin, line, error) from None
 
-    def node(self, word: str) -> str:
-        node = str(whole_number(word, "bus"))
-        if node not in self.in_service:
-            raise InputError(f"bus {node} is not in the bus table")
-        return node
+    def bus(self, cells: Cells, line: int) -> None:
+        bus, live = _bus(cells["BUS_I"]), whole_number(cells["BUS_TYPE"], "bus type") != ISOLATED
+        self.grid.add_bus(bus, live)
+        if live:
+            self.grid.add_load(bus, number(cells["PD"], "load"))
 
-    def bus(self, words: list[str], line: int) -> None:
-        node, load = str(whole_number(words[0], "bus")), plain_number(words[BUS_LOAD], "load")
-        if node in self.in_service or math.isinf(load):
-            raise InputError(f"bus {node} is listed twice, or its load is infinite")
-        self.in_service[node] = whole_number(words[BUS_TYPE], "bus type") != ISOLATED
-        if not self.in_service[node]:
-            self.count("isolated buses dropped")
-        elif load > 0:
-            self.demands.append(Load(node, load))
-        elif load < 0:
-            self.supplies.append(NodeLaw(node, Law.fixed(-load), f"injection at {node}"))
-            self.count("negative loads read as supplies that never fail")
+    def gen(self, cells: Cells, line: int) -> None:
+        entry = NodeLaw(_bus(cells["GEN_BUS"]), UNRATED, "", f"{self.grid.origin}, line {line}")
+        self.grid.add_generator(entry, number(cells["PMAX"], "Pmax"), number(cells["GEN_STATUS"], "status") > 0)
 
-    def gen(self, words: list[str], line: int) -> None:
-        node, most = self.node(words[0]), plain_number(words[GEN_MOST], "Pmax")
-        if plain_number(words[GEN_STATUS], "status") > 0 and most > 0 and self.in_service[node]:
-            self.supplies.append(NodeLaw(node, PartialLaw((most, most)), "", f"{self.origin}, line {line}"))
-        else:
-            self.count("generators dropped: out of service, or with no positive Pmax")
+    def branch(self, cells: Cells, line: int) -> None:
+        rating = number(cells[self.rating_column], self.rating) or math.inf
+        link = Link(_bus(cells["F_BUS"]), _bus(cells["T_BUS"]), rated(UNRATED, rating), "", line)
+        live = number(cells["BR_STATUS"], "status") > 0
+        self.grid.add_link(link, live)
+        if rating == math.inf and live and self.grid.is_live(*link[:2]):
+            self.grid.counts[f"branches with {self.rating} 0 read as unlimited"] += 1
 
-    def branch(self, words: list[str], line: int) -> None:
-        ends = self.node(words[0]), self.node(words[1])
-        rating = check_capacity(plain_number(words[self.rating_at], self.rating)) or math.inf
-        if plain_number(words[BRANCH_STATUS], "status") > 0 and all(self.in_service[end] for end in ends):
-            self.links.append(Link(*ends, PartialLaw((rating, rating)), "", line))
-            if rating == math.inf:
-                self.count(f"branches with {self.rating} 0 read as unlimited")
-        else:
-            self.count("branches out of service dropped")
+    def dcline(self, cells: Cells, line: int) -> None:
+        source, target, live = _bus(cells["F_BUS"]), _bus(cells["T_BUS"]), number(cells["BR_STATUS"], "status") > 0
+        least, most = number(cells["PMIN"], "Pmin"), number(cells["PMAX"], "Pmax")
+        link = Link(source, target, UNRATED, f"DC line {source} - {target}", line)
+        self.grid.add_controlled_link(link, max(0.0, most), max(0.0, -least), live)
+        has_losses = any(number(cells.get(name, "0"), name) for name in ("LOSS0", "LOSS1"))
+        if live and has_losses and self._reading.needs_capacity:
+            self.grid.pass_over("losses", "the losses of DC lines are not used")
 
 
 def read_matpower(text: str, origin: str, reading: Reading) -> Network:
     check_line_count(text, origin)
-    tables, case = _tables(text, origin), _Case(reading, origin)
-    if not tables.get("bus") or not tables.get("branch"):
+    tables, case = read_tables(text, origin), _Case(reading, origin)
+    if not tables.get("bus") or not (tables.get("branch") or tables.get("dcline")):
         raise InputError(f"{origin}: a MATPOWER case needs mpc.bus and mpc.branch")
-    for name, least in WIDTHS.items():
-        width = 0
-        for line, row in tables.get(name, ()):
-            words = row.replace(",", " ").split()
-            width = width or max(least, len(words))
-            try:
-                if len(words) != width:
-                    raise InputError(f"a row of mpc.{name} has {len(words)} numbers, not {width}")
-                getattr(case, name)(words, line)
-            except InputError as error:
-                raise error_at(origin, line, error) from None
-    if tables.get("dcline"):
-        reading.warn(f"{origin}: {len(tables['dcline'])} DC lines are not read; only branches are links")
-    names = [row.strip().strip("'\"").strip() for _, row in tables.get("bus_name", ())]
-    nodes = tuple(node for node, live in case.in_service.items() if live)
-    named = zip(case.in_service, names, strict=False) if len(names) == len(case.in_service) else ()
-    return Network(
-        nodes, tuple(case.links), labels={node: name for node, name in named if case.in_service[node]},
-        supplies=tuple(case.supplies), demands=tuple(case.demands), origin=origin, format="MATPOWER", unit="MW",
-        columns={"capacity": case.rating}, notes=tuple(f"{count:,} {what}" for what, count in case.counts.items()),
-    )  # fmt: skip
+    grid, names = case.grid, [cells[0] for _, cells in tables.pop("bus_name", ()) if cells]
+    for table in _NEEDED:
+        if tables.get(table) and not reading.ignores(table):
+            case.read(table, tables.pop(table))
+    for table in (table for table, rows in tables.items() if rows):
+        reading.found.unused_sheets.append(table)
+        if _OF_LINKS.fullmatch(table):
+            grid.pass_over(table, f"mpc.{table} is not read")
+    if len(names) == len(grid.in_service) - len(grid.junctions):
+        grid.labels = {bus: name for bus, name in zip(grid.in_service, names, strict=False) if grid.in_service[bus]}
+    return grid.network(columns={"capacity": case.rating})

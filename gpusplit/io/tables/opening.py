@@ -1,9 +1,8 @@
 """A table from delimited text, a workbook, a data frame or Python records, with the header found."""
 
-import math
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from itertools import islice, takewhile
 from pathlib import Path
@@ -23,7 +22,7 @@ from gpusplit.io.tables import workbook
 from gpusplit.io.tables.columns import candidates, usual_candidates
 from gpusplit.io.tables.delimited import Row, delimited_rows, rejoin_single_quotes
 from gpusplit.io.tables.headerless import is_pandas_header
-from gpusplit.io.tables.table import RowSource, Table, cell_of, records_table
+from gpusplit.io.tables.table import RowSource, Table, cell_of, frame_values, records_table
 from gpusplit.model.errors import InputError
 
 HEADER_WITHIN = 100
@@ -152,13 +151,6 @@ def sheet_table(book: workbook.Workbook, name: str, required: Sequence[str], rea
     return Table(book.origin, "xlsx", header[1], header[0], below, above=_above(rows, header))
 
 
-def _values(column: Any) -> Iterable[Any]:
-    """Iterating over a data frame's column would widen a float32 0.1 to 0.10000000149."""
-    if (kind := str(column.dtype).lower()) in ("float16", "float32"):
-        return column.to_numpy(kind, na_value=math.nan)
-    return column
-
-
 def open_table(source: Any, required: Sequence[str], reading: Reading) -> Table:
     """From a path, a pandas data frame, or a list of mappings. In Python, lines count rows from 1."""
     if isinstance(source, str | os.PathLike):
@@ -175,7 +167,7 @@ def open_table(source: Any, required: Sequence[str], reading: Reading) -> Table:
         frame = source if source.index.names == [None] else source.reset_index()
 
         def rows() -> Iterator[Row]:
-            tuples = enumerate(zip(*(_values(column) for _, column in frame.items()), strict=True), 1)
+            tuples = enumerate(zip(*(frame_values(column) for _, column in frame.items()), strict=True), 1)
             return (row for line, values in tuples if any((row := (line, [*map(cell_of, values)]))[1]))
 
         table = Table("the data frame", "data frame", [str(name).strip() for name in frame.columns], 0, rows)

@@ -1,5 +1,6 @@
 """A header and rows of cells, and what its columns are taken to hold."""
 
+import math
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -117,6 +118,13 @@ def cell_of(value: Any) -> Any:
         return joined
     text = str(value)
     return "" if text == "nan" else text
+
+
+def frame_values(column: Any) -> Iterable[Any]:
+    """Iterating over a data frame's column would widen a float32 0.1 to 0.10000000149."""
+    if (kind := str(column.dtype).lower()) in ("float16", "float32"):
+        return column.to_numpy(kind, na_value=math.nan)
+    return column
 
 
 def name_of(cell: object) -> str:
