@@ -34,7 +34,7 @@ def inspect(network: object, source: object = None, sink: object = None, **optio
             risks.append(law.scaled(request.failure_scale).degraded_probability)
     gaps = [link.law for link in read.links if type(link.law) is PartialLaw]
     ends = Counter(link[:2] if read.is_directed(link) else tuple(sorted(link[:2])) for link in read.links)
-    facts = {
+    facts: dict[str, Any] = {
         "file": read.origin,
         "format": read.format,
         "nodes": len(read.nodes),
@@ -56,16 +56,11 @@ def inspect(network: object, source: object = None, sink: object = None, **optio
         "unused_columns": [*read.unused_columns, *found.unused_columns],
         "unused_sheets": _unused_sheets(read, found),
         "notes": [*read.notes, *found.notes],
-        "warnings": [
-            *read.warnings,
-            *(each.warning for each in read.caveats if each.table not in tables),
-            *found.warnings,
-        ],
+        "warnings": [*read.warnings, *(each.warning for each in read.caveats if each.table not in tables)],
     }
     if asks_something(read, request):
-        asked = _question_facts(read, request, tables, bool(facts["links_without_capacity"]))
-        facts |= asked | {"warnings": [*asked["warnings"], *found.warnings]}
-    return facts
+        facts |= _question_facts(read, request, tables, bool(facts["links_without_capacity"]))
+    return facts | {"warnings": list(dict.fromkeys([*facts["warnings"], *found.warnings]))}
 
 
 def _unused_sheets(network: Network, found: Findings) -> list[str]:

@@ -61,6 +61,8 @@ def with_complete_laws(question: Question, request: Request) -> Question:
     if probability is not None and all(law.outage for law in open_laws):
         warnings.append("--failure-probability has no effect: every link has its own figure; see --failure-scale")
     unrated = sum(isinstance(supply.law, PartialLaw) and supply.law.outage is None for supply in question.supplies)
+    if for_supplies is not None and question.supplies and not unrated:
+        warnings.append("--supply-failure-probability has no effect: every supply has its own figure")
     if for_supplies is None and probability is not None and unrated:
         for_supplies = probability
         warnings.append(

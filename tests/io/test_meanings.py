@@ -229,3 +229,13 @@ def test_totals(files):
 def test_a_data_frames_flags_are_read():
     frame = pd.DataFrame({"from": "A", "to": "B", "q": [0.1, 0.2], "in_service": [True, False]})
     assert quietly(frame, "A", "B") == approx(0.1)
+
+
+def test_blank_cells_among_nodes(files):
+    tables = files(links="from,to,capacity,q\nA,B,10,0\n", nodes="node,capacity,q\nA,9,0.1\nB,9,\n")
+    assert outcomes(tables.pop("links"), "never fail", **tables, **AB) == approx([0.1, 0.1])
+
+
+def test_a_flag_that_every_supply_overrules(files, fed):
+    result = gpusplit.estimate(fed.pop("links"), **fed, demands={"B": 5}, supply_failure_probability=0.5)
+    assert result.warnings == ("--supply-failure-probability has no effect: every supply has its own figure",)

@@ -140,3 +140,8 @@ def test_a_bad_folder(files, folder, table, message):
     files(**table)
     with pytest.raises(InputError, match=message):
         read_network(folder)
+
+
+def test_the_converters_placeholder_for_a_rating():
+    converted = net(trafo={"hv_bus": [0], "lv_bus": 1, "sn_mva": 99.999})
+    assert outcomes(converted, "no rating", source=0, sink=1, demand=100, failure_probability=0.1) == [1, 1]

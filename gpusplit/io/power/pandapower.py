@@ -18,6 +18,7 @@ from gpusplit.model.errors import InputError
 from gpusplit.model.laws import Law
 from gpusplit.model.network import Link, Network, NodeLaw
 
+NO_RATING = 99.999
 _SWITCHED = {"l": "line", "t": "trafo", "t3": "trafo3w"}
 _WINDINGS = ("hv", "mv", "lv")
 _PHASES = ("p_a_mw", "p_b_mw", "p_c_mw")
@@ -145,6 +146,9 @@ class _Net:
 
     def trafo(self, table: str, row: Component) -> None:
         self._add(table, row, self._link(table, row, "hv_bus", "lv_bus"), row.get("sn_mva"))
+        if row.get("sn_mva") == NO_RATING and self._reading.needs_capacity:
+            what = f"sn_mva {NO_RATING} is read as a limit, but is what pandapower's converter writes for no rating"
+            self.grid.pass_over("placeholders", what)
 
     def impedance(self, table: str, row: Component) -> None:
         rating = row.get("sn_mva") if table == "impedance" else math.inf

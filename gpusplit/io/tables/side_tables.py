@@ -75,12 +75,14 @@ def read_node_laws(source: Any, network: Network, reading: Reading) -> tuple[Nod
         _warn_of_fractions(source, reading)
     partial = [entry.law for entry in listed if isinstance(entry.law, PartialLaw)]
     gaps = {
-        "have no limit; write inf there": sum(not law.capacity for law in partial),
-        "never fail; write 0 there": sum(not law.outage for law in partial),
+        "have no limit": sum(not law.capacity for law in partial),
+        "never fail": sum(not law.outage for law in partial),
     }
     for meaning, count in gaps.items():
-        if 0 < count < len(listed):  # a whole column left out is meant; a few blank cells may be slips
-            reading.warn(f"{count} of the {len(listed)} listed nodes have a blank cell, and so {meaning} to say so")
+        # A whole column left out is meant; a few blank cells may be slips.
+        if 0 < count < len(listed) and not reading.ignores("blanks"):
+            advice = f"fill them in, or give {reading.ignoring('blanks')}"
+            reading.warn(f"{count} of the {len(listed)} listed nodes have a blank cell, and so {meaning}; {advice}")
     origin = match.table.origin
     listed += [NodeLaw(_node(row, match, network), Law.fixed(0), "", f"{origin}, line {row[0]}") for row in idle]
     entries: dict[str, NodeLaw] = {}
