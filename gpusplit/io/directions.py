@@ -1,8 +1,10 @@
 """Which way links run: the caller's word against the file's, and rows that mirror each other."""
 
+import operator
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 
 from gpusplit.io.advice import option, shown
 from gpusplit.io.reading import Reading, error_at
@@ -13,8 +15,9 @@ MIRROR_FLAG = "--mirrored-rows"
 
 def _mirrors(links: Sequence[Link], among: Sequence[int]) -> list[tuple[int, int]]:
     """Disjoint pairs of those links with the same ends in opposite order; of equal laws where that can be."""
-    falling = {(link[1], link[0]) for index in among if (link := links[index])[0] > link[1]}
-    shared = falling.intersection(links[index][:2] for index in among) if falling else set()
+    sources, targets = [links[index].source for index in among], [links[index].target for index in among]
+    falling = set(compress(zip(targets, sources, strict=True), map(operator.gt, sources, targets)))
+    shared = falling.intersection(zip(sources, targets, strict=True)) if falling else set()
     waiting: dict[tuple[object, ...], list[int]] = defaultdict(list)
     pairs = []
     left = [index for index in among if links[index][:2] in shared or links[index][1::-1] in shared] if shared else []

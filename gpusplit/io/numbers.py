@@ -13,6 +13,8 @@ from gpusplit.model.errors import InputError
 
 _PLAIN = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d{1,3})?", re.ASCII)
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # a thousand, or one and a bit
+# Most numbers: neither ambiguous nor near the ends of the floating-point range.
+_ORDINARY = re.compile(r"(?![1-9]\d{0,2}\.\d{3}\Z)\d{1,30}(?:\.\d{1,30})?(?:[eE][+-]?\d{1,2})?", re.ASCII)
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{groups} '’]\d{{3}})+(?:[{mark}]\d*)?")
     for mark, groups in ((".", ","), (",", "."))
@@ -54,6 +56,8 @@ class NumberReader:
 
     def exact(self, cell: str, what: str, scale: Fraction = Fraction(1)) -> Decimal:
         """`scale` is for the column's unit, which a percent sign in the cell overrules."""
+        if self._chosen != "," and _ORDINARY.fullmatch(cell):
+            return times(Decimal(cell), scale)
         text = _bare(cell)
         if text.casefold() in _UNLIMITED:
             return Decimal("Infinity")

@@ -1,12 +1,14 @@
 """What every reader shares: how to read, what was found, the limits, and a file's bytes as text."""
 
 import codecs
+import io
 import re
 import unicodedata
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
+from itertools import chain
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -32,7 +34,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,100}encoding\s*=\s*["']([\w.-]+)["']""")
-_LINE = re.compile(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
+_LINE_END = re.compile(r"\r\n?|\n")
+_BLOCK = 2**16
 
 
 @dataclass
@@ -199,11 +202,21 @@ def decode(data: bytes, origin: str, reading: Reading) -> str:
 
 def lines_of(text: str, origin: str) -> Iterator[str]:
     """With their ends, whichever kind those are, and without copying the whole text."""
-    for number, match in enumerate(_LINE.finditer(text), 1):
-        line = match[0]
-        if len(line) > MAX_LINE and len(line.rstrip("\r\n")) > MAX_LINE:
-            raise error_at(origin, number, f"longer than the limit of {MAX_LINE:,} characters")
-        yield line
+
+    def blocks() -> Iterator[Iterable[str]]:
+        start = 0
+        while start < len(text):
+            line_end = _LINE_END.search(text, start + _BLOCK)
+            end = line_end.end() if line_end else len(text)
+            if end - start > MAX_LINE:
+                last = max(text.rfind(mark, 0, start + _BLOCK) for mark in "\r\n") + 1
+                if (line_end.start() if line_end else end) - last > MAX_LINE:
+                    line = len(_LINE_END.findall(text, 0, last)) + 1
+                    raise error_at(origin, line, f"longer than the limit of {MAX_LINE:,} characters")
+            yield io.StringIO(text[start:end], newline="")
+            start = end
+
+    return chain.from_iterable(blocks())
 
 
 def check_line_count(

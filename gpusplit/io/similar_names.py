@@ -33,6 +33,8 @@ def _twins(nodes: Sequence[str]) -> dict[str, str]:
     if text.isascii() and text.count("\0") == len(nodes) - 1:
         # A rough key, for all names in one go, rules out most of them.
         rough = re.sub("(?<=\0)0+", "", "\0" + text.lower().translate(_ASCII_MARKS)).split("\0")[1:]
+        if len(set(rough)) == len(rough):
+            return {}
         counts = Counter(rough)
         nodes = [node for node, key in zip(nodes, rough, strict=True) if counts[key] > 1]
     first: dict[str, str] = {}

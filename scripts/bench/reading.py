@@ -19,7 +19,7 @@ TABLES: dict[str, tuple[str, Callable[[int], str]]] = {
     ),
     "all laws different": (
         "source,target,capacity,failure_probability",
-        lambda n: f"{n // 2},{n // 2 + 1 + n % 2},{100 + n / 64},{1 + n % 9}e-4",
+        lambda n: f"{n // 2},{n // 2 + 1 + n % 2},{100 + n / 100:.2f},{1 + n % 9}e-4",
     ),
 }
 TIMED = """

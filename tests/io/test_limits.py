@@ -1,7 +1,11 @@
 """Each limit is the documented one: what reaches it is read, and one more is refused."""
 
+from unittest import mock
+
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from gpusplit import InputError, read_network
 from gpusplit.io import reading
@@ -50,3 +54,14 @@ def test_the_manual_gives_the_limits():
     manual = (ROOT / "docs" / "formats.md").read_text(encoding="utf-8")
     for limit in (reading.MAX_LINKS, reading.MAX_LINES, reading.MAX_LINE, reading.MAX_ATTRIBUTES, MAX_STATES):
         assert f"| {limit:,}" in manual
+
+
+@given(st.text("ab\r\n", max_size=30), st.integers(1, 4))
+def test_lines_do_not_depend_on_the_blocks_that_they_are_read_in(text, block):
+    with mock.patch.multiple(reading, _BLOCK=block, MAX_LINE=4):
+        lines = text.splitlines(keepends=True)
+        if too_long := [number for number, line in enumerate(lines, 1) if len(line.strip()) > 4]:
+            with pytest.raises(InputError, match=f"line {too_long[0]}: longer"):
+                list(reading.lines_of(text, "text"))
+        else:
+            assert list(reading.lines_of(text, "text")) == lines

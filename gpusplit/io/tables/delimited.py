@@ -31,13 +31,13 @@ def delimited_rows(text: str, origin: str, delimiter: str) -> Iterator[Row]:
         csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE))  # the process shares it, so it is only raised
         reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
         try:
-            ended = 0
+            ended, is_ascii = 0, text.isascii()
             for cells in reader:
                 began, ended = ended + 1, reader.line_num
                 # A quote that is never closed would swallow the rows below it without a word.
                 if ended > began and any(_swallows_rows(cell, delimiter, len(cells)) for cell in cells):
                     raise error_at(origin, began, "a quotation mark is opened and not closed")
-                yield began, [cell.strip(PADDING) for cell in cells]
+                yield began, [*map(str.strip, cells)] if is_ascii else [cell.strip(PADDING) for cell in cells]
         except csv.Error as error:
             raise error_at(origin, reader.line_num, error) from None
 

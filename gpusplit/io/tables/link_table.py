@@ -11,7 +11,7 @@ from gpusplit.io.tables.law_rows import LawReader
 from gpusplit.io.tables.periods import one_period
 from gpusplit.io.tables.qualifiers import LINK_QUALIFIERS
 from gpusplit.io.tables.sifting import Sifter
-from gpusplit.io.tables.table import Table, name_of
+from gpusplit.io.tables.table import Memo, Table, name_of
 from gpusplit.io.tables.totals import without_totals
 from gpusplit.model.errors import InputError
 from gpusplit.model.laws import PartialLaw
@@ -21,19 +21,11 @@ _FROM = re.compile(r"\n(from[ _]?(?:bus|node)?|(?:hv|f)[ _]?bus)(?=\n)", re.IGNO
 _TO = re.compile(r"to[ _]?(?:bus|node)?|(?:lv|t)[ _]?bus", re.IGNORECASE)
 
 
-class _Spellings(dict[str, str]):
-    """Each cell's node. Links then share one string a node."""
-
-    def __missing__(self, cell: str) -> str:
-        self[cell] = node = name_of(cell)
-        return node
-
-
 def network_from_table(table: Table, reading: Reading) -> Network:
     match = table.match((*ENDS, "name", *LAW_ROLES, *LINK_QUALIFIERS, "period"), reading)
     source_at, target_at = (match.columns[role].position for role in ENDS)
     name_at = match.columns["name"].position if "name" in match.columns else None
-    sifter, node = Sifter(match, reading), _Spellings()
+    sifter, node = Sifter(match, reading), Memo(name_of)
     rows = sifter.live(one_period(without_totals(table.rows(), match, ENDS, reading), match, ENDS, reading))
     links: list[Link] = []
     make = tuple.__new__  # much faster than Link(...), which tells on a million links

@@ -9,7 +9,7 @@ from gpusplit.io.reading import Reading, check_count, error_at
 from gpusplit.io.tables import qualifiers
 from gpusplit.io.tables.delimited import Row
 from gpusplit.io.tables.qualifiers import BACKWARD, BOTH, Doubt
-from gpusplit.io.tables.table import Match
+from gpusplit.io.tables.table import Match, Memo
 from gpusplit.model.errors import InputError
 from gpusplit.model.network import Link
 
@@ -43,16 +43,17 @@ class Sifter:
 
     def _watched(self, rows: Iterable[Row]) -> Iterator[Row]:
         service, doubts = self._service, self._match.doubts
-        columns = [doubt.column for doubt in doubts] + [column for column in (service, self._ways) if column]
+        columns = [doubt.column for doubt in doubts] + ([self._ways] if self._ways else [])
         seen: dict[int, set[Any]] = {column.position: set() for column in columns}
         watched, any_live = list(seen.items()), False
         header, idle_words = service.header if service else "", self._reading.out_of_service
-        state = cache(partial(qualifiers.in_service, header=header, idle_words=idle_words))
+        states = Memo(partial(qualifiers.in_service, header=header, idle_words=idle_words))
+        service_at = service.position if service else None
         for row in rows:
             cells = row[1]
             for position, values in watched:
                 values.add(cells[position])
-            if service and state(cells[service.position]) is False:
+            if service_at is not None and states[cells[service_at]] is False:
                 self.idle.append(row)
             else:
                 any_live = True
@@ -65,8 +66,7 @@ class Sifter:
         if self.idle:
             what = "nodes" if self._reading.scope == "node" else "rows"
             self._reading.note(f"{self._origin}: {len(self.idle):,} {what} are out of service")
-        if service:
-            self._warn_of_states([cell for cell in seen[service.position] if state(cell) is None], header)
+        self._warn_of_states([cell for cell, state in states.items() if state is None], header)
         if self._ways:
             self._warn_of_ways(seen[self._ways.position], self._ways.header)
         for doubt in doubts:

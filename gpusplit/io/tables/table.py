@@ -97,6 +97,17 @@ class Match:
         unused[:] = [name for name in unused if name not in map(self._reading.scoped, names)]
 
 
+class Memo(dict[Any, Any]):
+    """A function's values by cell. On a million rows it is quicker than a cached call, and it keeps the cells."""
+
+    def __init__(self, function: Callable[[Any], Any]) -> None:
+        self._function = function
+
+    def __missing__(self, cell: Any) -> Any:
+        self[cell] = value = self._function(cell)
+        return value
+
+
 class Joined(str):
     """A Python sequence as a cell: a list of states or of links, unless it is a node's name."""
 
@@ -129,9 +140,9 @@ def frame_values(column: Any) -> Iterable[Any]:
 
 def name_of(cell: object) -> str:
     """The same name however a spreadsheet or a keyboard wrote it."""
+    if type(cell) is str and "." not in cell and "," not in cell and cell.isascii():
+        return cell
     text = node_text(cell.items) if isinstance(cell, Joined) else str(cell)
-    if "." not in text and "," not in text and text.isascii():
-        return text
     return whole_spelling(text if text.isascii() else unicodedata.normalize("NFC", text).replace("\u00a0", " "))
 
 
