@@ -239,3 +239,36 @@ def test_blank_cells_among_nodes(files):
 def test_a_flag_that_every_supply_overrules(files, fed):
     result = gpusplit.estimate(fed.pop("links"), **fed, demands={"B": 5}, supply_failure_probability=0.5)
     assert result.warnings == ("--supply-failure-probability has no effect: every supply has its own figure",)
+
+
+@pytest.mark.parametrize(
+    ("header", "first", "second"),
+    [
+        ("available", "true", "false"),
+        ("under_construction", "no", "yes"),
+        ("Status (0 = in service)", "0", "1"),
+        ("switch", "closed", "open"),
+        ("remarks", "", "Out of service"),
+        ("in_service", "✓", "✗"),
+        ("direction", "A->B", "B->A"),
+        ("reverse_capacity", "0", "3"),
+        ("circuits", "single", "double"),
+        ("capacity_factor", "1", "0.4"),
+        ("SRLG", "duct", "duct"),
+    ],
+)
+def test_other_columns_that_may_bear_on_the_answer(files, header, first, second):
+    files(links=two_links(header, first, second))
+    result = gpusplit.estimate("links.csv", **AB)
+    assert result.unreliability == approx(0.02) and repr(header) in result.warnings[0]
+    assert quietly("links.csv", ignore=header, **AB) == approx(0.02)
+
+
+def test_a_name_with_total_in_it(files, fed):
+    asked = {"supplies": "supplies.csv", **files(demands="name,node,demand\nmill,B,30\nTotal B,B,30\n")}
+    assert outcomes("links.csv", "'Total B'", **asked) == approx([0.19, 0.01, 0.19])
+    files(demands="node,demand\nB,30\nTotal Refinery,30\n")
+    with pytest.raises(InputError, match="unknown node 'Total Refinery'"):
+        gpusplit.estimate("links.csv", **asked)
+    files(links="from,to,q\nTotal Refinery,B,0.1\n")
+    assert quietly("links.csv", all_terminal=True) == approx(0.1)

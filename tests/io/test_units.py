@@ -110,8 +110,11 @@ def test_any_text_is_a_unit_of_positive_size_or_none(text):
 def test_a_short_name_never_beats_a_flag(files, header, cells, as_named):
     files(links="from,to,capacity,q\nA,B,100,0\n")
     tables = files(supplies=f"bus,Pmax,{header}\nA,50,{cells}\n", demands="node,demand\nB,40\n")
-    found = outcomes("links.csv", "is not used", supply_failure_probability=0.02, **tables)
-    assert found[0] == found[2] == approx(0.02) and found[1] == approx(as_named)
+    name = header.removeprefix("P,")
+    result = gpusplit.estimate("links.csv", supply_failure_probability=0.02, **tables)
+    assert result.unreliability == approx(0.02) and f"{name!r} is not used" in result.warnings[0]
+    assert quietly("links.csv", supply_failure_probability=0.02, ignore=f"supplies.{name}", **tables) == approx(0.02)
+    assert quietly("links.csv", supply_columns={"failure_probability": name}, **tables) == approx(as_named)
 
 
 @pytest.mark.parametrize("header", ["Q (MVAr),x", "PF,QF", "q (m3/s),x"])

@@ -14,7 +14,7 @@ from gpusplit.io.tables.columns import LAW_ROLES
 from gpusplit.io.tables.delimited import Row
 from gpusplit.io.tables.law_rows import LawReader
 from gpusplit.io.tables.qualifiers import LINK_QUALIFIERS, Doubt
-from gpusplit.io.tables.sifting import Sifter
+from gpusplit.io.tables.sifting import Sifter, warn_of_risk_columns
 from gpusplit.io.tables.table import records_table
 from gpusplit.model.errors import InputError
 from gpusplit.model.laws import Law, PartialLaw
@@ -92,6 +92,7 @@ class GraphBuilder:
         rows = ((line, [*cells, ends]) for (line, cells), ends in zip(table.rows(), self.ends, strict=True))
         laws = LawReader(match, reading).laws(sifter.live(rows), ())
         links = [each for row, law in laws for each in sifter.links(row, link(row, law))]
+        warn_of_risk_columns(match, reading)
         idle = [link(row, PartialLaw()) for row in sifter.idle]
         node_laws, gone = node_figures(self.nodes, self.origin, reading)
         if gone:

@@ -11,7 +11,7 @@ from typing import Any
 from gpusplit.io.advice import shown
 from gpusplit.io.power.grid import UNRATED, AnyLaw, Grid
 from gpusplit.io.reading import Reading, at_line, check_count
-from gpusplit.io.tables import qualifiers
+from gpusplit.io.tables import words
 from gpusplit.io.tables.columns import LAW_ROLES, candidates
 from gpusplit.io.tables.delimited import Row
 from gpusplit.io.tables.law_rows import LawReader
@@ -90,7 +90,7 @@ class Component:
         return default if (value := self.get(column)) is None else value
 
     def flag(self, column: str, default: bool = True) -> bool:
-        value = qualifiers.in_service(text, "") if (text := self.text(column)) else default
+        value = words.in_service(text, "") if (text := self.text(column)) else default
         if value is None:
             raise InputError(f"{column} {shown(text)} is neither true nor false")
         return value

@@ -10,7 +10,7 @@ from operator import itemgetter
 from typing import Any
 
 from gpusplit.io import units
-from gpusplit.io.advice import shown
+from gpusplit.io.advice import option, shown
 from gpusplit.io.reading import Reading, at_line, error_at
 from gpusplit.io.tables.columns import FAILURE_FORMS, LAW_ROLES, unclear_probability
 from gpusplit.io.tables.delimited import Row
@@ -187,6 +187,9 @@ class LawReader:
 
     def _share(self, cells: dict[str, Any], role: str) -> tuple[Decimal, Decimal]:
         value, length = self._number(cells[role], role), self._length(cells, role)
+        if value > 1 and not units.fits(self._columns[role].unit, "share"):
+            header = self._columns[role].header
+            raise InputError(f"{shown(header)} is above 1; state its unit, as with {option('units', {header: 'h/yr'})}")
         check_probability(float(value), role.replace("_", " "))
         down, up = (value, 1 - value) if role == "failure_probability" else (1 - value, value)
         if length != 1:

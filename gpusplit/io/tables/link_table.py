@@ -10,7 +10,7 @@ from gpusplit.io.tables.headerless import warn_of_counts, warn_of_first_rows
 from gpusplit.io.tables.law_rows import LawReader
 from gpusplit.io.tables.periods import one_period
 from gpusplit.io.tables.qualifiers import LINK_QUALIFIERS
-from gpusplit.io.tables.sifting import Sifter
+from gpusplit.io.tables.sifting import Sifter, warn_of_risk_columns
 from gpusplit.io.tables.table import Memo, Table, name_of
 from gpusplit.io.tables.totals import without_totals
 from gpusplit.model.errors import InputError
@@ -47,6 +47,7 @@ def network_from_table(table: Table, reading: Reading) -> Network:
     ]
     if not links and not idle:
         raise InputError(f"{table.origin}: no links below the header")
+    warn_of_risk_columns(match, reading)
     nodes = dict.fromkeys(node.values())
     _refuse_second_header(links, nodes, table.origin)
     warn_of_first_rows(match, nodes, reading)

@@ -6,53 +6,38 @@ warning if it could change anything.
 
 import re
 from collections.abc import Callable, Collection, Sequence
+from enum import Enum
 from typing import NamedTuple
 
 from gpusplit.io import units
 from gpusplit.io.numbers import rough_number
-from gpusplit.io.reading import Reading, squeezed
+from gpusplit.io.reading import Reading
+from gpusplit.io.tables import words
 from gpusplit.io.tables.columns import CAPACITY_ROLES, Column
 from gpusplit.io.tables.headers import parts, unit_texts
 
-FORWARD, BACKWARD, BOTH = 1, -1, 0
 AMOUNT_QUALIFIERS = ("factor", "lanes", "unit")
 LINK_QUALIFIERS = ("in_service", "directed", "count", *AMOUNT_QUALIFIERS)
 
-_YES, _NO = {"1", "true", "t", "yes", "y", "on", "ja", "wahr"}, {"0", "false", "f", "no", "n", "off", "nein", "falsch"}
-_BLANK = {"", "na", "nan", "null", "none"}
-_LIVE = "in inservice inoperation inuse active enabled operational operating online up live energised energized " \
-    "existing built commissioned connected available normal ok"  # fmt: skip
-_IDLE = "out oos outofservice notinservice outofoperation outofuse inactive disabled offline down deenergised " \
-    "deenergized decommissioned retired abandoned removed dismantled demolished disconnected mothballed cancelled " \
-    "canceled"  # fmt: skip
-_STATES = dict.fromkeys(_LIVE.split(), True) | dict.fromkeys(_IDLE.split(), False)
-_WAYS = {
-    word: way
-    for way, words in (
-        (FORWARD, "directed oneway 1way unidirectional uni forward forwards fwd ft ab atob -> > → simplex"),
-        (BACKWARD, "reverse reversed backward backwards tf ba btoa <- < ← -1"),
-        (BOTH, "undirected twoway 2way bidirectional bi both bothways b mutual <-> <> ↔ duplex"),
-    )
-    for word in words.split()
-}
-_NEGATIVE = "(?:is)?(?:outofservice|oos|inactive|disabled|offline|retired|decommissioned)"
-_TWO_WAY = "(?:is)?(?:undirected|twoway|bidirectional|bidir|bothways|bothdirections|reversible)"
-_COUNTED = "(?:parallel)?(?:circuits|ckts|lines|cables|links|pipes|units|generators|transformers|systems)"
 _OF = "(?:br|branch|line|link|edge|gen|unit|service|operating|operational|initial)?"
-# By role: the headers that leave no doubt, and those that do.
-_HEADERS = {
-    "in_service": (
-        f"(?:is)?(?:inservice|inoperation|inuse|active|enabled|operational|online|energi[sz]ed)|{_NEGATIVE}|{_OF}status",
-        f"{_OF}state|stat|st|service|(?:is|normally)?(?:open|closed)|.+status|status.+",
-    ),
-    "directed": (f"(?:is)?(?:directed|oneway|unidirectional)|{_TWO_WAY}", "(?:flow)?(?:direction|dir)|dirflag|pminpu"),
-    "count": ("", f"(?:n|no|nr|nb|num|number)?(?:of)?(?:{_COUNTED}|parallel)|(?:circuit|unit|line)?count|quantity|qty|"
-              "multiplicity"),
-    "lanes": ("", "(?:n|no|nr|nb|num|number)?(?:of)?lanes|lanecount"),
-    "factor": ("", "df|[sp]maxpu|maxloading|scaling|multiplier|derat(?:e|ing)|(?:de)?rat(?:e|ing)factor|"
-               "(?:scal(?:e|ing)|reduction)factor"),
-    "unit": ("", "(?:capacity|rating|bandwidth|demand|load)?units?|uom"),
-}  # fmt: skip
+_SERVICE = f"(?:is)?(?:inservice|inoperation|inuse|active|enabled|operational|online|energi[sz]ed)|{_OF}status"
+_MAYBE_SERVICE = (
+    f"{_OF}state|stat|st|service|inbetrieb|aktiv|{words.MAY_BE_OUT}|"
+    "(?:is|normally)?(?:closed|available|commissioned|installed|connected|built|exists|existing|operating|live|up|on)"
+)
+# Under any header, these are about service.
+_TELLING = {"outofservice", "notinservice", "decommissioned", "retired", "abandoned", "planned", "underconstruction"}
+_NUMBER_OF = "(?:n|no|nr|nb|num|number)?(?:of)?"
+_COUNT = (
+    f"{_NUMBER_OF}(?:parallel|(?:parallel)?(?:circuits|ckts|lines|cables|links|pipes|units|generators|transformers|"
+    "systems))|(?:circuit|unit|line|link|parallel)?count|quantity|qty|multiplicity"
+)
+_FACTOR = (
+    "df|[sp]maxpu|maxloading|scaling|multiplier|derat(?:e|ing)|(?:(?:de)?rat(?:e|ing)|scal(?:e|ing)|reduction|capacity|"
+    "availability|utili[sz]ation|correction|safety|temperature|diversity|coincidence|demand|growth)factor"
+)
+_WAY_BACK = "pminpu|(?:reverse|backward|ba)(?:cap|rating|cost).*|(?:cap|rating).*(?:rev|reverse|backward|ba)"
+_SPELLED_OUT = {"directed", "undirected", "oneway", "twoway", "bidirectional", "unidirectional"}
 _GMNS = {"linkid", "fromnodeid", "tonodeid", "directed"}
 
 
@@ -63,52 +48,104 @@ class Doubt(NamedTuple):
     column: Column
 
 
-def _word(cell: object) -> str:
-    text = str(cell).strip().removesuffix(".0")
-    return text if text in _WAYS else squeezed(text)
+class _Holds(Enum):
+    SURELY, PERHAPS, NOT = range(3)
+
+    @staticmethod
+    def given(surely: object, perhaps: object) -> "_Holds":
+        return _Holds.SURELY if surely else _Holds.PERHAPS if perhaps else _Holds.NOT
 
 
-def in_service(cell: object, header: str, idle_words: Collection[str] = ()) -> bool | None:
-    """None for a word that does not tell. With `idle_words`, every word tells."""
-    word, name = _word(cell), parts(header)[1]
-    if word in map(_word, idle_words):
-        return False
-    if word in _YES or word in _NO:
-        negative = re.fullmatch(_NEGATIVE, name) or name.endswith("open")
-        return (word in _YES) != bool(negative)
-    return _STATES.get(word, True if word in _BLANK or idle_words else None)
+class _Evidence(NamedTuple):
+    """About one column."""
+
+    name: str
+    remark: str
+    """What its header has in brackets, or as a unit."""
+    cells: list[str]
+    said: set[str]
+    amount: Column | None
+    """The table's capacity or demand."""
+    is_gmns: bool
+
+    def is_called(self, pattern: str) -> bool:
+        return bool(re.fullmatch(pattern, self.name))
+
+    def has_numbers(self) -> bool:
+        return not self.cells or any(rough_number(cell) is not None for cell in self.cells)
+
+    def amount_is_per(self, pattern: str) -> bool:
+        unit = self.amount and self.amount.unit
+        texts = " ".join(self.amount.unit_texts).casefold() if self.amount else ""
+        return bool(unit and units.EACH in unit.parts and re.search(pattern, texts))
 
 
-def direction(cell: object, header: str) -> int | None:
-    """FORWARD, BACKWARD or BOTH; None for a blank, or a word that does not tell."""
-    word = _word(cell)
-    if word in _YES or word in _NO:
-        return FORWARD if (word in _YES) != bool(re.fullmatch(_TWO_WAY, parts(header)[1])) else BOTH
-    return _WAYS.get(word)
+def _is_amount_unit(text: str) -> bool:
+    unit = units.parse_unit(text)
+    return len(text) > 1 and unit is not None and bool(unit.parts) and units.fits(unit, "amount")
 
 
-def is_blank(cell: object) -> bool:
-    return _word(cell) in _BLANK
+def _service(column: _Evidence) -> _Holds:
+    said, is_status = column.said, column.is_called(".*status|status.*")
+    if column.is_called(f"{_SERVICE}|{words.IS_OUT}"):
+        has_own_code = re.search(r"0 *[=:] *(?:in\b|on|up|ok|act)|1 *[=:] *(?:out|off|down|inact)", column.remark)
+        is_power = _is_amount_unit(column.remark)  # as in "Active (MW)"
+        return _Holds.given(not has_own_code and not is_power, not is_power)
+    may_be = is_status or column.is_called(_MAYBE_SERVICE)
+    has_states = any(len(each) > 2 and each in words.STATES for each in said)  # IN may be Indiana
+    is_switch = bool(said) and said <= {"open", "closed"} and (may_be or len(said) == 2)
+    is_flag = may_be and said <= words.YES | words.NO
+    return _Holds.given(may_be and has_states, is_status or is_switch or is_flag or said & _TELLING)
 
 
-def _is_amount_unit(cell: str) -> bool:
-    unit = units.parse_unit(cell)
-    return len(cell) > 1 and unit is not None and bool(unit.parts) and units.fits(unit, "amount")
+def is_of_the_way_back(header: str) -> bool:
+    """Such as a capacity from target to source, which no option can use."""
+    return bool(re.fullmatch(_WAY_BACK, parts(header)[1]))
 
 
-def _is_plain(role: str, name: str, cells: list[str], header: Sequence[str], amount: Column | None) -> bool:
-    """Whether the table settles what the column's name alone does not."""
-    if role == "in_service":
-        return any(len(cell) > 2 and _word(cell) in _STATES for cell in cells) and not name.endswith(("open", "closed"))
-    if role == "directed":
-        return bool(cells) and all(_word(cell) in _WAYS for cell in cells) and name != "pminpu"
-    if role == "unit":
-        return bool(amount and cells) and all(map(_is_amount_unit, cells))
-    if role == "factor":
-        return amount is not None and (parts(amount.header)[0], name) in (("snom", "smaxpu"), ("pnom", "pmaxpu"))
-    if amount and amount.unit and units.EACH in amount.unit.parts:
-        return (role == "lanes") == bool(re.search("lane|ln", " ".join(amount.unit_texts).casefold()))
-    return role == "lanes" and {parts(each)[0] for each in header} >= _GMNS
+def _direction(column: _Evidence) -> _Holds:
+    may_be = column.is_called("(?:flow|link|travel|traffic)?(?:direction(?:ality)?|dir)|dirflag")
+    in_words = bool(column.said) and column.said <= words.WAYS.keys()
+    is_spelled_out = in_words and column.said <= _SPELLED_OUT  # Gephi, for one, calls the column Type
+    is_clear = column.is_called(f"(?:is)?(?:directed|oneway|unidirectional)|{words.IS_TWO_WAY}")
+    return _Holds.given(is_clear or is_spelled_out or (may_be and in_words), may_be or is_of_the_way_back(column.name))
+
+
+def _count(column: _Evidence) -> _Holds:
+    may_be = column.is_called(_COUNT) and (column.has_numbers() or "circuits" in column.name)
+    return _Holds.given(may_be and column.amount_is_per("circuit|ckt|unit"), may_be)
+
+
+def _lanes(column: _Evidence) -> _Holds:
+    is_named = column.is_called(f"{_NUMBER_OF}lanes|lanecount")
+    may_be = is_named or column.is_called(f"{_NUMBER_OF}(?:ab|ba|through|thru)?lanes(?:forward|backward|ab|ba)?")
+    return _Holds.given(
+        is_named and (column.is_gmns or column.amount_is_per("lane|ln")), may_be and column.has_numbers()
+    )
+
+
+def _factor(column: _Evidence) -> _Holds:
+    pair = parts(column.amount.header)[0] if column.amount else "", column.name
+    return _Holds.given(
+        pair in (("snom", "smaxpu"), ("pnom", "pmaxpu")), column.is_called(_FACTOR) and column.has_numbers()
+    )
+
+
+def _unit(column: _Evidence) -> _Holds:
+    if not column.amount or not column.is_called("(?:capacity|rating|bandwidth|demand|load)?units?|uom"):
+        return _Holds.NOT
+    known = list(map(_is_amount_unit, column.cells))
+    return _Holds.given(known and all(known), any(known))
+
+
+_TESTS = {
+    "in_service": _service,
+    "directed": _direction,
+    "count": _count,
+    "lanes": _lanes,
+    "factor": _factor,
+    "unit": _unit,
+}
 
 
 def find_qualifiers(
@@ -116,47 +153,40 @@ def find_qualifiers(
     reading: Reading,
 ) -> list[Doubt]:  # fmt: skip
     """Adds to `columns` those of `roles` that are to be used, and returns the others."""
+    open_roles = [
+        role for role in roles
+        if role in _TESTS and role not in reading.columns and (reading.needs_capacity or role not in AMOUNT_QUALIFIERS)
+    ]  # fmt: skip
     amount = next((columns[role] for role in (*CAPACITY_ROLES, "demand") if role in columns), None)
-    taken = {column.position for role, column in columns.items() if role != "name"}
+    is_gmns = {parts(name)[0] for name in header} >= _GMNS
+    # "unit" may have been taken for the rows' names.
+    taken = {column.position for role, column in columns.items() if role != "name" or parts(column.header)[0] != "unit"}
     doubts = []
-    for role in (role for role in roles if role in _HEADERS):
-        if role in reading.columns or (role in AMOUNT_QUALIFIERS and not reading.needs_capacity):
-            continue
-        clear, unclear = _HEADERS[role]
-        names = [
-            (at, parts(each)[1]) for at, each in enumerate(header) if at not in taken and not reading.ignores(each)
-        ]
-        for at, name in sorted(names, key=lambda each: not re.fullmatch(clear, each[1])):
-            # Gephi calls its column of directions Type.
-            is_type = (role, name) == ("directed", "type") and {*map(_word, sample(at))} <= {"directed", "undirected"}
-            if not name or not (re.fullmatch(f"{clear}|{unclear}", name) or is_type):
-                continue
-            column = Column(at, header[at], unit_texts(header[at], role, reading))
-            if role not in columns and (re.fullmatch(clear, name) or _is_plain(role, name, sample(at), header, amount)):
-                columns[role] = column
-            elif _may_hold(role, name, sample(at), role in columns):
-                doubts.append(Doubt(role, column))
-    return doubts
-
-
-def _may_hold(role: str, name: str, cells: list[str], is_known: bool) -> bool:
-    if role == "unit":
-        return any(map(_is_amount_unit, cells)) and len(set(cells)) > 1
-    if role == "directed":
-        return not is_known  # beside `directed`, GMNS's dir_flag only orients the drawing
-    if role == "in_service" and name in ("state", "st", "service"):  # also a region, a link's state or a product
-        words = set(map(_word, cells))
-        return bool(words & {"open", "closed", "on", "off"}) or words <= _YES | _NO
-    return role == "in_service" or not cells or any(rough_number(cell) is not None for cell in cells)
+    for at, name in enumerate(header if open_roles else ()):
+        if at not in taken and name and not reading.ignores(name):
+            cells = sample(at)
+            said = {words.word(cell) for cell in cells if not words.is_blank(cell)}
+            evidence = _Evidence(*parts(name)[1:], cells, said, amount, is_gmns)
+            for role in open_roles:
+                holds, column = _TESTS[role](evidence), Column(at, name, unit_texts(name, role, reading))
+                if holds is _Holds.SURELY and role not in columns:
+                    columns[role] = column
+                elif holds is not _Holds.NOT:
+                    doubts.append(Doubt(role, column))
+    # Beside `directed`, GMNS's dir_flag only orients the drawing.
+    return [doubt for doubt in doubts if not (is_gmns and doubt.role == "directed")]
 
 
 def matters(doubt: Doubt, cells: Collection[object], directed: bool) -> bool:
-    """Whether using a column with these cells would change anything. `directed` is how links run without it."""
+    """Whether using a column with these cells could change anything. `directed` is how links run without it."""
     role, header = doubt.role, doubt.column.header
-    filled = [cell for cell in cells if not is_blank(cell)]
+    filled = [cell for cell in cells if not words.is_blank(cell)]
     if role == "in_service":
         either_way = parts(header)[1].endswith(("open", "closed"))  # a pipe works while open, a switch while closed
-        return len(filled) > 1 if either_way else not all(in_service(cell, header) for cell in filled)
+        return len(filled) > 1 if either_way else not all(words.in_service(cell, header) for cell in filled)
     if role == "directed":
-        return any(direction(cell, header) != (FORWARD if directed else BOTH) for cell in filled)
+        ways = {words.direction(cell, header) for cell in filled}
+        if is_of_the_way_back(header):
+            return bool(filled)
+        return bool(ways - ({words.FORWARD, None} if directed else {words.BOTH}))
     return any(rough_number(cell) != (100 if doubt.column.unit_texts else 1) for cell in filled)

@@ -28,8 +28,8 @@ def misleading(
             beside = any(parts(other)[1] in _COMPANIONS.get(word, ()) for other in header)
             too_large = role != "capacity" and not texts and any((rough_number(cell) or 0) > 1 for cell in sample(at))
             doubtful = word == "pf" or beside or too_large or bool(texts) or reading.optional
-            # A plain unit of capacity leaves no doubt about "cap".
-            if not doubtful or (role == "capacity" and units.fits(unit, "amount") and not reading.optional):
+            is_confirmed = texts and word in ("cap", "for") and units.fits(unit, KINDS[role]) and not reading.optional
+            if not doubtful or is_confirmed:
                 continue
             choice = f"give {reading.naming(role, name)} or {reading.ignoring(name)}"
             if (unit and not units.fits(unit, KINDS[role])) or (beside and word == "pf"):

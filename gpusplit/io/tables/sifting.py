@@ -1,25 +1,28 @@
 """Which of a table's rows count, and the links that each stands for."""
 
+import re
 from collections.abc import Iterable, Iterator
 from functools import cache, partial
 from typing import Any
 
 from gpusplit.io.advice import listed, option, shown
 from gpusplit.io.reading import Reading, check_count, error_at
-from gpusplit.io.tables import qualifiers
+from gpusplit.io.tables import qualifiers, words
 from gpusplit.io.tables.delimited import Row
-from gpusplit.io.tables.qualifiers import BACKWARD, BOTH, Doubt
+from gpusplit.io.tables.headers import parts
+from gpusplit.io.tables.qualifiers import Doubt
 from gpusplit.io.tables.table import Match, Memo
+from gpusplit.io.tables.words import BACKWARD, BOTH
 from gpusplit.model.errors import InputError
-from gpusplit.model.network import Link
+from gpusplit.model.network import Caveat, Link
 
 _MEANINGS = {
     "in_service": "which rows are in service",
-    "directed": "which links run one way",
+    "directed": "how links differ by direction",
     "count": "how many of each row there are, which fail on their own",
     "lanes": "how many lanes there are, each with the capacity given",
-    "factor": "a factor on each amount",
-    "unit": "each amount's unit",
+    "factor": "what to multiply each amount by",
+    "unit": "which unit each amount is in",
 }
 
 
@@ -30,7 +33,7 @@ class Sifter:
         self._match, self._reading, self._origin = match, reading, match.table.origin
         self._directed = directed if reading.directed is None else reading.directed
         self._service, self._ways, self._counts = map(match.columns.get, ("in_service", "directed", "count"))
-        self._way = cache(partial(qualifiers.direction, header=self._ways.header if self._ways else ""))
+        self._way = cache(partial(words.direction, header=self._ways.header if self._ways else ""))
         self._count = cache(self._read_count)
         self._total = 0
         self.idle: list[Row] = []
@@ -47,7 +50,7 @@ class Sifter:
         seen: dict[int, set[Any]] = {column.position: set() for column in columns}
         watched, any_live = list(seen.items()), False
         header, idle_words = service.header if service else "", self._reading.out_of_service
-        states = Memo(partial(qualifiers.in_service, header=header, idle_words=idle_words))
+        states = Memo(partial(words.in_service, header=header, idle_words=idle_words))
         service_at = service.position if service else None
         for row in rows:
             cells = row[1]
@@ -73,34 +76,38 @@ class Sifter:
             if qualifiers.matters(doubt, seen[doubt.column.position], self._directed):
                 self._warn_of_doubt(doubt, seen[doubt.column.position])
 
-    def _warn_of_states(self, words: list[str], header: str) -> None:
-        if words:
+    def _warn_of_states(self, unknown: list[str], header: str) -> None:
+        if unknown:
             self._reading.warn(
-                f"{self._origin}: rows whose {shown(header)} is {listed(sorted(words))} are taken to be in service; "
-                f"name those that are not, as with {option('out_of_service', [min(words)])}, "
+                f"{self._origin}: rows whose {shown(header)} is {listed(sorted(unknown))} are taken to be in service; "
+                f"name those that are not, as with {option('out_of_service', [min(unknown)])}, "
                 f"or give {self._reading.ignoring(header)}"
             )
 
     def _warn_of_ways(self, cells: set[Any], header: str) -> None:
-        if words := sorted(cell for cell in cells if self._way(cell) is None and not qualifiers.is_blank(cell)):
+        if unknown := sorted(cell for cell in cells if self._way(cell) is None and not words.is_blank(cell)):
             self._reading.warn(
-                f"{self._origin}: links whose {shown(header)} is {listed(words)} are taken to run "
+                f"{self._origin}: links whose {shown(header)} is {listed(unknown)} are taken to run "
                 f"{'one way' if self._directed else 'both ways'}; write yes, no or reverse, "
                 f"or give {self._reading.ignoring(header)}"
             )
 
     def _warn_of_doubt(self, doubt: Doubt, cells: set[Any]) -> None:
         role, header = doubt.role, doubt.column.header
-        using = f"{self._reading.naming(role, header)} or "
-        if role == "directed" and not any(qualifiers.direction(cell, header) is not None for cell in cells):
-            using = ""
+        using = f"give {self._reading.naming(role, header)} or"
+        if role == "directed" and (
+            qualifiers.is_of_the_way_back(header) or all(words.direction(cell, header) is None for cell in cells)
+        ):
+            using = "list each direction as a row of its own, with --directed; or give"
+        elif role == "factor" and "derat" in header.casefold():
+            using = f"if it is the share that remains, {using}"
         self._reading.warn(
             f"{self._origin}: {shown(header)} is not used, though it may say {_MEANINGS[role]}; "
-            f"give {using}{self._reading.ignoring(header)}"
+            f"{using} {self._reading.ignoring(header)}"
         )
 
     def _read_count(self, cell: Any) -> int:
-        count = 1 if qualifiers.is_blank(cell) else self._match.numbers.exact(str(cell), "the count")
+        count = 1 if words.is_blank(cell) else self._match.numbers.exact(str(cell), "the count")
         if not 0 <= count < 10**9 or count % 1:
             raise InputError(f"the count {shown(cell)} must be a whole number, and not negative")
         return int(count)
@@ -121,3 +128,13 @@ class Sifter:
             source, target = (link.target, link.source) if way == BACKWARD else link[:2]
             link = Link(source, target, link.law, link.name, link.line, way != BOTH)
         return [link] * self.count(row)
+
+
+def warn_of_risk_columns(match: Match, reading: Reading) -> None:
+    for _, name in match.left_over():
+        if re.fullmatch("(?:srlg|(?:shared)?risk(?:link)?group|commoncause(?:group)?)(?:s|id|ids)?", parts(name)[1]):
+            warning = (
+                f"{match.table.origin}: {shown(name)} is not used, so that links fail independently; give the groups "
+                f"and their probabilities as --risk-groups FILE (risk_groups=), or give {reading.ignoring(name)}"
+            )
+            reading.found.caveats.append(Caveat("risk_groups", warning))

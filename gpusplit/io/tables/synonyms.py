@@ -32,6 +32,7 @@ _USUAL = {
 _RARER = {
     "capacity": "pnom maxpmw snmva installedcapacity linkcapacity",
     "repair_hours": "outageduration repairduration",
+    "length": "km miles",
     "node": "genbus busname nodename station substation",
     "demand": "pset pmw peakload peakdemand",
 }

@@ -13,7 +13,10 @@ _WORDS = ("total", "totals", "grand total", "subtotal", "sub-total", "sum", "sum
 _LABELS = {
     case(word) + end for word in _WORDS for case in (str, str.upper, str.title, str.capitalize) for end in ("", ":")
 }
-_WITHIN = re.compile(rf"\b(?:{'|'.join(_WORDS)}|all)\b|Σ", re.IGNORECASE)
+_ANY = "|".join(_WORDS)
+# The first can be nothing else; the second may be a refinery.
+_SURE = re.compile(rf"(?:.*\s)?(?:{_ANY}|Σ)\s*(?:[(\[].*)?:?", re.IGNORECASE)
+_POSSIBLE = re.compile(rf"{_SURE.pattern}|(?:{_ANY})\b.*", re.IGNORECASE)
 _NOTHING = ("", "-", "–", "—")
 
 
@@ -30,29 +33,33 @@ def without_totals(
     """
     places = [match.columns[role].position for role in ends]
     first, last = places[0], places[-1]
-    label = match.columns["name"].position if "name" in match.columns else 0
+    label_at = match.columns["name"].position if "name" in match.columns else 0
     origin, kept = match.table.origin, []
     ordinary = _LABELS.union(_NOTHING).isdisjoint
     for row in rows:
         line, cells = row
-        if ordinary((cells[first], cells[last], cells[label])) and (is_node is None or is_node(cells[first])):
+        # A table of links may be long, so that most rows must pass quickly.
+        if (
+            not is_node
+            and ordinary((cells[first], cells[last], cells[label_at]))
+            and "otal" not in str(cells[label_at])
+        ):
             yield row
-        elif not cells[last] and str(cells[0]).startswith("#"):
             continue
-        elif not any(_WITHIN.search(str(cells[at])) for at in (0, label, *places)):
-            yield row
-        else:
-            named = [cells[at] for at in places]
-            if is_node is None:
-                nowhere = any(cell in _NOTHING for cell in named) or all(cell in _LABELS for cell in named)
-            else:
-                nowhere = not is_node(named[0])
-            if nowhere or reading.totals == "drop":
-                reading.note(f"{origin}, line {line}: a total, left out")
-                continue
-            if is_node is None or cells[label] in _LABELS and label != first:
-                kept.append((line, next(cell for cell in (cells[label], *named) if _WITHIN.search(str(cell)))))
-            yield row
+        if not cells[last] and str(cells[0]).startswith("#"):
+            continue
+        named = [cells[at] for at in places]
+        at_node = bool(is_node and is_node(named[0]))
+        texts = (str(cells[at]) for at in (label_at, 0, *places) if not (at_node and at == first))
+        label = next((text for text in texts if _POSSIBLE.fullmatch(text)), None)
+        is_nowhere = not at_node and all(cell in _NOTHING or _SURE.fullmatch(str(cell)) for cell in named)
+        may_be_total = label and (is_node or label in _LABELS or label not in named)
+        if label and (is_nowhere or (may_be_total and reading.totals == "drop")):
+            reading.note(f"{origin}, line {line}: a total, left out")
+            continue
+        if may_be_total:
+            kept.append((line, label))
+        yield row
     if kept and not reading.totals:
         reading.warn(
             f"{origin}, line {kept[0][0]}: the row {shown(kept[0][1])} is read like any other, but may be a total; "
