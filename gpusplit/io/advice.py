@@ -1,21 +1,25 @@
 """How a message spells the option that settles it, for the shell and for Python at once."""
 
 import shlex
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 _NEGATED = {"directed": "--undirected", "header": "--no-header"}
 
 
-def option(keyword: str, value: object = True) -> str:
-    """Such as `--column count=lanes (columns={'count': 'lanes'})`."""
+def flag_words(keyword: str, value: object) -> list[str]:
+    """A keyword argument on how to read, as words of the command line."""
     flag = "--" + keyword.replace("_", "-")
     if isinstance(value, bool):
-        words = [flag if value else _NEGATED[keyword]]
-    elif isinstance(value, dict):
-        words = [word for key, item in value.items() for word in (flag.removesuffix("s"), f"{key}={item}")]
-    else:
-        words = [word for item in (value if isinstance(value, list) else [value]) for word in (flag, str(item))]
-    return f"{shlex.join(words)} ({keyword}={value!r})"
+        return [flag if value else _NEGATED[keyword]]
+    if isinstance(value, Mapping):
+        flag, value = flag.removesuffix("s"), [f"{key}={item}" for key, item in value.items()]
+    items = map(str, value if isinstance(value, list | tuple | set) else [value])
+    return [word for item in items for word in ([f"{flag}={item}"] if item.startswith("-") else [flag, item])]
+
+
+def option(keyword: str, value: object = True) -> str:
+    """Such as `--column count=lanes (columns={'count': 'lanes'})`."""
+    return f"{shlex.join(flag_words(keyword, value))} ({keyword}={value!r})"
 
 
 def shown(text: object) -> str:

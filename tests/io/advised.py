@@ -3,10 +3,9 @@
 import ast
 import contextlib
 import re
-import shlex
 
 import gpusplit
-from gpusplit.io.advice import option
+from gpusplit.io.advice import flag_words, option
 from tests.command import run, run_json
 
 
@@ -19,8 +18,7 @@ def options_in(warning):
 
 
 def flags(keywords):
-    spelled = (option(name, value).rpartition(f" ({name}=")[0] for name, value in keywords.items())
-    return [word for each in spelled for word in shlex.split(each)]
+    return [word for name, value in keywords.items() for word in flag_words(name, value)]
 
 
 def outcomes(network, says, **asked):
