@@ -13,6 +13,8 @@ from gpusplit.analysis.demand_curve import demand_curve
 from gpusplit.analysis.explaining import explain_question
 from gpusplit.analysis.explanation import Explanation
 from gpusplit.api import solve
+from gpusplit.io.advice import flag_words
+from gpusplit.io.options import ReadingOptions
 from gpusplit.model.errors import InputError
 from gpusplit.model.question import Question
 from gpusplit.model.result import Result, json_ready
@@ -92,11 +94,11 @@ def _command(network: object, options: Mapping[str, Any], out: object) -> str:
     words = ["gpusplit", "report", word(network, "NETWORK")]
     for name, value in options.items():
         flag = "--" + name.replace("_", "-")
-        if isinstance(value, bool):
+        if name in ReadingOptions().reading_options():
+            words += flag_words(name, value)
+        elif isinstance(value, bool):
             words += [flag] if value and name not in ("guide", "reduce") else []
             words += [f"--no-{name}"] if not value and name in ("guide", "reduce") else []
-        elif name.endswith("columns"):
-            words += [each for role, column in value.items() for each in (flag[:-1], f"{role}={column}")]
         elif name in ("terminals", "pairs"):
             for item in value:
                 words += [flag[:-1], *(word(each, str(each)) for each in (item if name == "pairs" else [item]))]
@@ -115,7 +117,7 @@ def _failure(question: Question) -> str:
     if question.demands:
         return f"cannot meet all of its demand of {question.total_demand:,.10g}"
     if question.terminals:
-        every = len(question.terminals) == len(question.network.nodes)
+        every = len(question.terminals) == len(question.network.nodes) - len(question.network.junctions)
         return "does not connect " + ("all of its nodes" if every else ", ".join(map(name, question.terminals)))
     if question.connectivity:
         return f"does not connect {name(pairs[0].source)} to {name(pairs[0].sink)}"

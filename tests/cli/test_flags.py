@@ -1,5 +1,7 @@
 """Flags that would be taken for something else."""
 
+import shlex
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -71,3 +73,11 @@ def test_any_names_can_be_varied_in_quotes(names):
 def test_vary_refuses_an_open_quote():
     with pytest.raises(gpusplit.InputError, match="not closed"):
         make_grid({"sink": '"Washington, DC,Rome'})
+
+
+def test_a_reports_command_repeats_how_the_files_were_read():
+    reading = {"directed": False, "ignore": ["Line", "x"], "units": {"Repair hours": "min"}, "header": True}
+    made = gpusplit.report(ASK[0], "Dam", "Town", 200, rel_error=0.2, **reading)
+    words = shlex.split(made.command)
+    assert run_json("estimate", *words[2:-2])["unreliability"] == made.result.unreliability < 1e-8
+    assert {"--undirected", "--header", "Line", "x"} <= set(words)
