@@ -68,8 +68,11 @@ def read_dimacs(text: str, origin: str, reading: Reading) -> Network:
 def read_tntp(text: str, origin: str, reading: Reading) -> Network:
     arcs = _Arcs(text, origin, "TNTP", reading)
     tags: dict[str, int] = {}
+    heading, width = "", 0
     for line, content in enumerate(lines_of(text, origin), 1):
-        content = content.partition("~")[0].strip()
+        content, _, comment = (part.strip() for part in content.partition("~"))
+        if comment and not content and not arcs.links:
+            heading = comment
         try:
             if tag := _TAG.match(content):
                 name = " ".join(tag[1].upper().split())
@@ -77,9 +80,12 @@ def read_tntp(text: str, origin: str, reading: Reading) -> Network:
                     tags[name] = whole_number(tag[2].strip(" \t;"), f"<{name}>")
             elif words := content.replace(";", " ").split():
                 arcs.add(words, line)
+                width = width or len(words)
         except InputError as error:
             raise error_at(origin, line, error) from None
     network = arcs.network(tags.get("NUMBER OF LINKS"))
+    names = re.split(r"\s*\t\s*" if "\t" in heading else r"\s+", heading.rstrip("; \t"))
+    reading.found.unused_columns += names[3:] if len(names) == width else [f"column{at + 1}" for at in range(3, width)]
     if "FIRST THRU NODE" not in tags:
         return replace(network, notes=("no <FIRST THRU NODE>, so every node carries through traffic",))
     return replace(network, zones=frozenset(node for node in network.nodes if int(node) < tags["FIRST THRU NODE"]))

@@ -11,7 +11,7 @@ from typing import Any
 from gpusplit.io.directions import MIRROR_FLAG, with_directions, with_mirrors_settled
 from gpusplit.io.examples import EXAMPLES, example
 from gpusplit.io.foreign import refuse_binary, refuse_by_content, refuse_by_extension
-from gpusplit.io.options import ReadingOptions, one_spelling
+from gpusplit.io.options import ReadingOptions, canonical_options
 from gpusplit.io.reading import Reading, check_count, decode, read_bytes
 from gpusplit.io.similar_names import NAMES_FLAG, with_names_settled
 from gpusplit.io.tables import workbook
@@ -31,7 +31,7 @@ _KNOW_THEIR_LINKS = ("built-in", "networkx", "MATPOWER", "pandapower", "PyPSA")
 FORMATS = (
     ("graphs.gexf.read_gexf", r"\A\s*(?:<[?!](?s:.{0,2000}?))?<gexf\b", (".gexf",)),
     ("graphs.graphml.read_graphml", r"\A\s*<(?:\?xml|!|(?:\w+:)?graphml)", (".graphml", ".xml")),
-    ("power.pandapower.read_pandapower", r'\A\s*\{\s*"(?s:.{0,200}?)"(?:pandapowerNet|pandas\.core\.frame)"', ()),
+    ("power.pandapower.read_pandapower", r'\A\s*\{(?s:.{0,200}?)"_(?:module|class|object)"\s*:', ()),
     ("graphs.node_link.read_node_link", r"\A\s*(?:\[\s*)?\{\s*\"", (".json",)),
     ("arc_lists.read_tntp", r"^[ \t]*<(?i:NUMBER OF|END OF METADATA|FIRST THRU)", (".tntp",)),
     ("power.matpower.read_matpower", r"^[ \t]*\w+\.(?:bus|branch)[ \t]*=[ \t]*\[", (".m",)),
@@ -52,7 +52,7 @@ def read_network(source: Any, **options: Any) -> Network:
     `options` are the flags on how to read, such as `columns={"capacity": "Rating"}`, or `directed`, which overrides
     what the format says. Missing capacities and failure figures are filled in by `estimate`.
     """
-    options, known = one_spelling(options), ReadingOptions().reading_options()
+    options, known = canonical_options(options), ReadingOptions().reading_options()
     for name in options.keys() - known:
         raise InputError(f"unknown option {name!r}{suggest(name, known)}")
     return load_network(source, Reading(**options))
@@ -153,10 +153,11 @@ def _read_file(path: Path, origin: str, reading: Reading) -> Network:
 
 
 def _read_workbook(book: workbook.Workbook, reading: Reading) -> Network:
-    from gpusplit.io.power.components import tables_of_sheets
+    from gpusplit.io.power.components import plain_name, tables_of_sheets
 
     def has(sheet: str, *columns: str) -> bool:
-        return sheet in book.sheets and set(columns) <= set(next(book.sheets[sheet](), (0, []))[1])
+        header = next(book.sheets[sheet](), (0, []))[1] if sheet in book.sheets else []
+        return set(columns) <= set(map(plain_name, header))
 
     is_pandapower = has("bus", "", "vn_kv") or has("line", "", "from_bus", "to_bus", "max_i_ka")
     is_pypsa = has("buses", "name") and has("network", "pypsa_version")

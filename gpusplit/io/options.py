@@ -16,6 +16,7 @@ _CHOICES: dict[str, tuple[str, ...]] = {
 COLUMN_OPTIONS = ("columns", "supply_columns", "demand_columns", "node_columns", "risk_group_columns")
 # A repeated flag is singular on the command line; Python takes that spelling too.
 _SPELLINGS = {name[:-1]: name for name in (*COLUMN_OPTIONS, "units", "terminals", "pairs")}
+_NEGATIONS = {"no_guide": "guide", "no_reduce": "reduce", "no_header": "header", "undirected": "directed"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,6 +54,7 @@ class ReadingOptions:
             value = getattr(self, name)
             several = isinstance(value, Iterable) and not isinstance(value, str)
             object.__setattr__(self, name, tuple(dict.fromkeys(map(str, value if several else [value]))))
+        object.__setattr__(self, "sheet", tuple(filter(None, self.sheet)))
         if self.snapshot is not None:
             object.__setattr__(self, "snapshot", str(self.snapshot).strip())
 
@@ -70,10 +72,12 @@ def _assignments(name: str, given: object) -> dict[str, str]:
     }
 
 
-def one_spelling(options: Mapping[str, Any]) -> dict[str, Any]:
-    """Also leaves out those that are None, which stands for the default."""
+def canonical_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Under one spelling each, and without those that are None, which stands for the default."""
     given = {name: value for name, value in options.items() if value is not None}
-    for other, name in _SPELLINGS.items():
-        if other in given and name in given:
+    for other in given.keys() & _SPELLINGS:
+        name, value = _SPELLINGS[other], given.pop(other)
+        if name in given and not (isinstance(value, Mapping) and isinstance(given[name], Mapping)):
             raise InputError(f"both {other} and {name} are given; put them in one")
-    return {_SPELLINGS.get(name, name): value for name, value in given.items()}
+        given[name] = {**value, **given[name]} if name in given else value
+    return {_NEGATIONS.get(name, name): not value if name in _NEGATIONS else value for name, value in given.items()}

@@ -1,8 +1,9 @@
 """From a caller's arguments to a checked question and settings."""
 
+from gpusplit.io.options import canonical_options
 from gpusplit.posing.filling import with_complete_laws
 from gpusplit.posing.questions import asks_something, node_laws, pose, pose_partly, read_side_tables
-from gpusplit.posing.request import Request, canonical_options, split_options
+from gpusplit.posing.request import Request, split_options
 
 __all__ = [
     "Request", "asks_something", "canonical_options", "node_laws", "pose", "pose_partly", "read_side_tables",

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from gpusplit import io
-from gpusplit.io.options import ReadingOptions, one_spelling
+from gpusplit.io.options import ReadingOptions, canonical_options
 from gpusplit.model.errors import InputError, suggest
 from gpusplit.model.laws import as_written
 from gpusplit.model.settings import Settings
@@ -43,15 +43,6 @@ class Request(ReadingOptions):
 
 _NUMBERS = {"demand", "capacity", "failure_probability", "supply_failure_probability", "failure_scale"}
 _OWNERS = {field.name: kind for kind in (Request, Settings) for field in fields(kind)}
-_NEGATIONS = {"no_guide": "guide", "no_reduce": "reduce", "no_header": "header", "undirected": "directed"}
-
-
-def canonical_options(options: Mapping[str, Any]) -> dict[str, Any]:
-    """Under one spelling each, and without those that are None, which stands for the default."""
-    return {
-        _NEGATIONS.get(given, given): not value if given in _NEGATIONS else value
-        for given, value in one_spelling(options).items()
-    }
 
 
 def split_options(options: Mapping[str, Any]) -> tuple[Request, Settings]:

@@ -25,6 +25,8 @@ def ends(source, **options):
         "",
         "# Undirected graph\n# Nodes: 2 Edges: 1\n# FromNodeId\tToNodeId\n",
         "# from to\n",
+        "Triangle\n\n",
+        "sep=,\n",
         "% sym unweighted\n% 2 1\n",
         "# Links from one node to another\n# directed: false\n",
     ],
@@ -162,3 +164,11 @@ def test_side_tables_on_other_sheets(files):
 
 def test_a_sheet_with_no_header(files):
     assert ends(book(Edges=[[0, 1], [0, 2], [2, 1]]), sheet="Edges") == TRIANGLE
+
+
+def test_inspect_lists_columns_with_no_name_and_those_of_tntp(files):
+    files(links=",from,to\n0,A,B\n", roads="<END OF METADATA>\n~\tTail\tHead\tCap\tLength (ft)\t;\n\t1\t2\t5\t9\t;\n")
+    assert [gpusplit.inspect(name)["unused_columns"] for name in ("links.csv", "roads.csv")] == [
+        ["column1"],
+        ["Length (ft)"],
+    ]

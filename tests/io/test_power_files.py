@@ -1,5 +1,6 @@
 """pandapower's and PyPSA's files, which are read without either package."""
 
+import json
 import math
 import subprocess
 import sys
@@ -145,3 +146,14 @@ def test_a_bad_folder(files, folder, table, message):
 def test_the_converters_placeholder_for_a_rating():
     converted = net(trafo={"hv_bus": [0], "lv_bus": 1, "sn_mva": 99.999})
     assert outcomes(converted, "no rating", source=0, sink=1, demand=100, failure_probability=0.1) == [1, 1]
+
+
+def test_other_orders_of_keys_and_spellings_of_columns(files):
+    document = json.loads(NET.read_text(encoding="utf-8").replace("max_i_ka", "Max I kA"))
+    files(net=json.dumps(dict(reversed(document.items()))))
+    assert read_network("net.csv").links == read_network(NET).links
+
+
+def test_a_table_that_a_spreadsheet_has_saved_again(files, folder):
+    files(lines="sep=;\nname;bus0;bus1;s_nom;s_max_pu\nl1;A;B;100;0,7\n")
+    assert gpusplit.inspect(folder, "A", "C")["max_flow"] == 80

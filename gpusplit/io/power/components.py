@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import lru_cache, partial
 from itertools import islice
 from typing import Any
 
@@ -24,11 +24,17 @@ Tables = Mapping[str, Callable[[], Table]]
 """By name, each read when it is needed. The first column is the index."""
 
 
+@lru_cache(maxsize=1024)
+def plain_name(header: str) -> str:
+    """As the tools spell their columns, in case a spreadsheet's user has tidied them."""
+    return "_".join(header.casefold().split())
+
+
 def table_of_rows(rows: RowSource, origin: str) -> Table:
     """The first row is the header."""
 
     def filled() -> Iterator[Row]:
-        return (row for row in rows() if any(row[1]))
+        return (row for row in rows() if any(row[1]) and not str(row[1][0]).startswith("sep="))
 
     line, header = next(filled(), (0, []))
 
@@ -76,14 +82,14 @@ class Component:
     used: set[str]
 
     def text(self, column: str) -> str:
-        self.used.add(column)
+        self.used.add(column := plain_name(column))
         cell = self.cells.get(column, "")
         return "" if str(cell).casefold() in ("nan", "none", "null") else name_of(cell)
 
     def get(self, column: str) -> float | None:
         if not self.text(column):
             return None
-        cell = str(self.cells[column])
+        cell = str(self.cells[plain_name(column)])
         return -math.inf if cell.casefold() == "-inf" else float(self.match.numbers.exact(cell, column))
 
     def number(self, column: str, default: float) -> float:
@@ -102,7 +108,7 @@ class Components:
     def __init__(self, tables: Tables, grid: Grid, reading: Reading, own_columns: str) -> None:
         """`own_columns` matches the tool's own ratings, which are not to be taken for columns that the user added."""
         self._tables, self._grid, self._own = tables, grid, re.compile(own_columns)
-        self._reading = replace(reading, decimal=reading.decimal or "point", optional=True)
+        self._reading = replace(reading, optional=True)
         self._read: set[str] = set()
         self._named: set[tuple[str, str]] = set()
         self.columns: dict[str, str] = {}
@@ -127,20 +133,24 @@ class Components:
             if column_option and (not header or candidates(table.header, role, reading))
         }  # fmt: skip
         self._named |= {(reading.column_option, role) for role in named}
-        reading, used, unused = replace(reading, columns=named), set[str](), reading.found.unused_columns
-        visible = ["" if self._own.fullmatch(each) and each not in named.values() else each for each in table.header]
+        reading = replace(reading, columns=named, decimal=reading.decimal or (None if table.semicolons else "point"))
+        used, unused = set[str](), reading.found.unused_columns
+        visible = [
+            "" if self._own.fullmatch(plain_name(each)) and each not in named.values() else each
+            for each in table.header
+        ]
         listed = len(unused)
         match = replace(table, header=["", *visible[1:]]).match(LAW_ROLES if column_option else (), reading)
         del unused[listed:]
         if column_option == "columns":
             self.columns |= match.headers()
-        kept = [(at, each) for at, each in enumerate(table.header) if not reading.ignores(each)]
+        kept = [(at, plain_name(each)) for at, each in enumerate(table.header) if not reading.ignores(each)]
         for (line, cells), law in LawReader(match, reading).laws(table.rows(), ()):
             index = name_of(cells[0])
             with at_line(table.origin if line else f"{table.origin} {index}", line):
                 take(Component(index, law, line, match, {each: cells[at] for at, each in kept}, used))
-        used |= {"", *match.headers().values()}
-        unused += [reading.scoped(each) for each in table.header[1:] if each not in used]
+        used |= {"", *map(plain_name, match.headers().values())}
+        unused += [reading.scoped(each) for each in table.header[1:] if plain_name(each) not in used]
 
     def add_node_law(self, bus: str, law: AnyLaw) -> None:
         if law != UNRATED and self._grid.is_live(bus):

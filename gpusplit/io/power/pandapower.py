@@ -12,7 +12,7 @@ from gpusplit.io.json_values import parse_json
 from gpusplit.io.power.components import Component, Components, Tables, table_of_frame, table_of_values
 from gpusplit.io.power.grid import UNRATED, AnyLaw, Grid, never_failing, rated, tidy
 from gpusplit.io.reading import Reading
-from gpusplit.io.tables.columns import ENDS
+from gpusplit.io.tables.columns import ENDS, candidates
 from gpusplit.io.tables.table import Table
 from gpusplit.model.errors import InputError
 from gpusplit.model.laws import Law
@@ -228,7 +228,8 @@ def network_from_tables(tables: Tables, origin: str, reading: Reading) -> Networ
     for name, table in net.components.unread():
         if name.startswith("res_"):
             continue
-        if sum(bool(_BUS_COLUMN.fullmatch(column)) for column in table.header) > 1:
+        has_ends = all(candidates(table.header, role, Reading()) for role in ENDS)
+        if has_ends or sum(bool(_BUS_COLUMN.fullmatch(column)) for column in table.header) > 1:
             net.grid.pass_over(name, f"the table {name} joins buses, but is not read")
         elif name == "storage":
             net.grid.pass_over(name, "storage is read neither as a supply nor as a load", "supplies")

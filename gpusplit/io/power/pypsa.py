@@ -3,12 +3,13 @@
 import math
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from gpusplit.io.advice import option
-from gpusplit.io.power.components import Component, Components, Tables, table_of_frame, table_of_rows
+from gpusplit.io.power.components import Component, Components, Tables, plain_name, table_of_frame, table_of_rows
 from gpusplit.io.power.grid import Grid, rated, tidy
 from gpusplit.io.power.snapshots import Snapshot
 from gpusplit.io.reading import Reading, check_line_count, decode, read_bytes
@@ -44,7 +45,8 @@ def _csv_table(path: Path, reading: Reading) -> Table:
     text = decode(read_bytes(path), origin, reading)
     check_line_count(text, origin)
     heading = re.split("[\r\n]", text[:10_000].lstrip())[0]
-    return table_of_rows(partial(delimited_rows, text, origin, max(",;\t", key=heading.count)), origin)
+    separator = max(",;\t", key=heading.count)
+    return replace(table_of_rows(partial(delimited_rows, text, origin, separator), origin), semicolons=separator == ";")
 
 
 def read_pypsa_folder(folder: Path, reading: Reading) -> Network:
@@ -122,7 +124,7 @@ class _Network:
     def _circuits(self, row: Component) -> int:
         column = self._reading.columns.get("count")
         count = row.number(column or "num_parallel", 1)
-        if column and column not in row.cells and column != "num_parallel":
+        if column and plain_name(column) not in row.cells and column != "num_parallel":
             raise InputError(f"no column {column!r} for --column count")
         if column is None and 2 <= count < math.inf:
             choices = " or ".join(option("columns", {"count": name}) for name in ("num_parallel", ""))

@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 from functools import partial
-from itertools import islice
+from itertools import islice, takewhile
 
 from gpusplit.io.advice import option, shown
 from gpusplit.io.numbers import rough_number
@@ -15,6 +15,7 @@ from gpusplit.io.tables.headers import parts
 from gpusplit.io.tables.synonyms import USUAL
 from gpusplit.io.tables.table import SAMPLED, Match, RowSource, Table, name_of
 
+_TITLE_ROWS = 10
 _POSITIONAL = re.compile(r"column\d+")
 _EITHER = f"give {option('header', False)} or {option('header', True)}"
 
@@ -24,7 +25,10 @@ def is_comment(cell: object) -> bool:
 
 
 def _data(rows: RowSource) -> Iterator[Row]:
-    return (row for row in rows() if any(row[1]) and not is_comment(row[1][0]))
+    """Without comments, Excel's sep= line, or a title that a blank row sets apart."""
+    top = list(takewhile(lambda row: sum(map(bool, row[1])) < 2, islice(rows(), _TITLE_ROWS)))
+    start = max((line for line, cells in top if not any(cells) or cells[0].startswith("sep=")), default=0)
+    return (row for row in rows() if row[0] > start and any(row[1]) and not is_comment(row[1][0]))
 
 
 def _even(rows: RowSource, width: int, origin: str) -> Iterator[Row]:
@@ -72,6 +76,8 @@ def headerless_table(rows: RowSource, separator: str, origin: str, format: str, 
     first = sample[0] if sample else []
     if len(first) < 2 or len(set(map(len, sample))) > 1 or (preset := _preset(first, reading)) is None:
         return None
+    while len(first) > 2 and not any(cells[len(first) - 1] for cells in sample):  # each row ends in a separator
+        first = first[:-1]
     header = [f"column{at}" for at in range(1, len(first) + 1)]
     is_inside_a_cell = separator.strip() and re.fullmatch(r"\d+(?:\s+[\d.]+)+", first[0])
     if is_inside_a_cell or not {preset[role] for role in ENDS} <= set(header):

@@ -61,7 +61,8 @@ class Table:
             match = Match(self, columns, find_qualifiers(self.header, self.sample, roles, columns, reading), reading)
             if "capacities" in roles:
                 check_leftovers(match.unused(), columns, reading, self.origin)
-        reading.found.unused_columns += map(reading.scoped, match.unused())
+        unnamed = [f"column{at + 1}" for at, name in enumerate(self.header) if not name and self.sample(at)]
+        reading.found.unused_columns += map(reading.scoped, [*match.unused(), *unnamed])
         return match
 
 
