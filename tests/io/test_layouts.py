@@ -83,6 +83,13 @@ def test_a_first_row_that_counts_the_others(files):
     assert outcomes("links.csv", "may count", source=1, sink=2, failure_probability=0.1) == approx([0.019] * 2)
 
 
+def test_a_first_link_that_may_be_a_header(files):
+    files(links="s,t\ns,a\na,t\n")
+    assert outcomes("links.csv", "may be a header", source="s", sink="t", failure_probability=0.1) == approx(
+        [0.019] * 2
+    )
+
+
 def test_an_unknown_header_is_not_taken_for_a_link(files):
     files(links="Von,Nach\nA,B\nB,C\n")
     assert "no source column among 'Von', 'Nach'" in (errors := refusal("links.csv", "--all-terminal"))

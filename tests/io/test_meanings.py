@@ -272,3 +272,8 @@ def test_a_name_with_total_in_it(files, fed):
         gpusplit.estimate("links.csv", **asked)
     files(links="from,to,q\nTotal Refinery,B,0.1\n")
     assert quietly("links.csv", all_terminal=True) == approx(0.1)
+
+
+def test_an_optimised_capacity_beside_the_nominal_one(files):
+    files(links="bus0,bus1,s_nom,s_nom_opt,q\nA,B,0,30,0.1\n")
+    assert outcomes("links.csv", "'s_nom_opt'", **AB) == approx([1, 0.1, 1])

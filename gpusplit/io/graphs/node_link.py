@@ -63,7 +63,8 @@ def _by_position(ends: list[object], builder: GraphBuilder, is_old: bool) -> boo
 
 def read_node_link(text: str, origin: str, reading: Reading) -> Network:
     edges, rest = _parts(parse_json(text, origin), origin, reading)
-    nodes, directed = _items(rest.get("nodes", []), "id"), rest.get("directed", False)
+    nodes, about = _items(rest.get("nodes", []), "id"), rest.get("graph")
+    directed = rest.get("directed", about.get("directed", False) if isinstance(about, dict) else False)
     if nodes is None:
         raise InputError(f'{origin}: "nodes" and the edges must be lists of objects')
     if directed not in (True, False):
@@ -73,7 +74,7 @@ def read_node_link(text: str, origin: str, reading: Reading) -> Network:
         builder.add_node(_identity(node.pop("id", position)), node)
     keys = _end_keys(edges, reading) or ENDS
     ends = [_identity(edge.pop(key, None)) for edge in edges for key in keys]
-    if _by_position(ends, builder, is_old=isinstance(rest.get("graph"), list)):
+    if _by_position(ends, builder, is_old=isinstance(about, list)):
         by_place: dict[object, str] = dict(enumerate(builder.nodes))
         ends = [by_place[end] for end in ends]
     for edge, source, target in zip(edges, ends[::2], ends[1::2], strict=True):

@@ -150,6 +150,10 @@ def check_leftovers(unused: Sequence[str], found: dict[str, Column], reading: Re
     likely = [name for name, word in words if re.search("capacit|(?<!de)rating(?!factor)|bandwidth", word)]
     if likely and reading.needs_capacity and not (has_capacity or reading.optional) and "law" not in found:
         raise _choose("capacity", likely, reading.column_flag)
+    if "capacity" in found and "capacity" not in reading.columns and not reading.optional:
+        for name in (name for name, word in words if word == parts(found["capacity"].header)[0] + "opt"):
+            choice = f"{reading.naming('capacity', name)} or {reading.ignoring(name)}"
+            reading.warn(f"{origin}: {shown(name)}, the capacity after an optimisation, is not used; give {choice}")
     if any(role in found or role in reading.columns for role in FAILURE_ROLES):
         return
     beside_q = any(parts(name)[1] == "q" for name in unused)  # which makes p a power

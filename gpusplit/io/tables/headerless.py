@@ -149,8 +149,9 @@ def _warn_of_bare_list(match: Match, reading: Reading) -> None:
             f"{reading.column_flag} capacity={left[0]}, or give {reading.ignoring(*left[:8])}"
         )
     line, first = next(match.table.rows())
-    if reading.header is None and len(first) > 2 and is_pandas_header(first):
-        reading.warn(f"{origin}, line {line}: this row is read as a link, but may number the columns; {_confirm()}")
+    could_be_header = (len(first) > 2 and is_pandas_header(first)) or "".join(first[:2]) in ("st", "ij", "xy", "od")
+    if reading.header is None and could_be_header and not reading.columns.keys() & ENDS:
+        reading.warn(f"{origin}, line {line}: this row is read as a link, but may be a header; {_confirm()}")
 
 
 def warn_of_counts(table: Table, nodes: int, links: int, reading: Reading) -> None:

@@ -7,6 +7,7 @@ from numbers import Real
 from typing import Any
 
 from gpusplit.io.advice import option, shown
+from gpusplit.io.numbers import rough_number
 from gpusplit.io.reading import Reading, at_line, not_empty
 from gpusplit.io.tables.columns import LAW_ROLES
 from gpusplit.io.tables.delimited import Row
@@ -99,7 +100,7 @@ def read_node_laws(source: Any, network: Network, reading: Reading) -> tuple[Nod
 
 def _warn_of_fractions(values: Mapping[Any, Any], reading: Reading) -> None:
     for node, value in values.items():
-        if isinstance(value, Real) and 0 < float(value) < 1:
+        if isinstance(value, Real | str) and 0 < (rough_number(value) or 0) < 1:
             reading.warn(
                 f"the {value} given for node {shown(node)} is read as its capacity, not as a failure probability; "
                 f"give {reading.naming('failure_probability', 'value')} or {reading.naming('capacity', 'value')}"
