@@ -51,7 +51,7 @@ _TEXTS = (
     ),
     _Foreign(
         "an OpenDSS circuit",
-        r"^[ \t]*new[ \t]+(?:object=)?(?:circuit|line)\.",
+        r"^[ \t]*new[ \t]+(?:object=)?(?:circuit|line)\.\w",
         (".dss",),
         f"list its lines in {_TABLE}",
     ),

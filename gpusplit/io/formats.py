@@ -106,6 +106,8 @@ def _read(source: Any, reading: Reading) -> Network:
     if isinstance(source, Network):
         if reading.columns:
             raise InputError(f"{source.origin} has been read already, so that --column cannot apply to it")
+        if reading.snapshot and source.format == "PyPSA":
+            raise InputError(f"{source.origin} has been read already, at one snapshot; give it to read_network")
         strays = () if source.format else {end for link in source.links for end in link[:2]} - set(source.nodes)
         if strays:
             raise InputError(f"{source.origin}: a link ends at {min(map(repr, strays))}, which is not among the nodes")

@@ -208,10 +208,22 @@ def test_links_repeated_by_year(files):
     assert outcomes("links.csv", "rows repeat by 'year'", **AB) == approx([0.02, 0.1, 0.02])
 
 
+def test_a_year_of_building_is_no_snapshot(files, fed):
+    files(links="from,to,capacity,q,year\nA,B,50,0.1,2030\nA,B,50,0.1,1990\nB,C,50,0.1,1990\n")
+    demands = files(demands="year,node,demand\n2030,B,40\n2040,B,60\n")
+    assert quietly("links.csv", supplies="supplies.csv", snapshot=2030, **demands) == approx(0.01)
+
+
+def test_one_supply_among_others_repeated_by_hour(files, fed):
+    supplies = "name,node,capacity,q,hour\ngas,A,10,0,\ncoal,A,10,0,\nwind,A,5,0,1\nwind,A,20,0,2\n"
+    tables = files(supplies=supplies, demands="node,demand\nB,40\n")
+    assert outcomes("links.csv", "rows repeat by 'hour'", **tables) == approx([0.01, 1, 0.01])
+
+
 def test_several_loads_at_a_node(files, fed):
     for demands in ("node,demand\nB,20\nB,25\n", "name,node,demand,year\nmill,B,20,1990\nfarm,B,25,2001\n"):
         assert quietly("links.csv", supplies="supplies.csv", **files(demands=demands)) == approx(0.01)
-    unknown = files(demands="Stunde,node,demand\n1,B,20\n2,B,25\n")
+    unknown = files(demands="Stunde,name,node,demand\n1,mill,B,20\n2,mill,B,25\n")
     assert outcomes("links.csv", "'Stunde' is not used", supplies="supplies.csv", **unknown) == approx([0.01, 0.01])
 
 

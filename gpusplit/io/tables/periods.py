@@ -16,7 +16,11 @@ _TIME = re.compile(
     "t|h|hr|he|hour(?:ending|ofyear|ofday)?|(?:date|local|utc)?time(?:stamp|step|slot|period|utc)?|date|day|week|month|"
     "quarter|year|season|period|interval|step|snapshot|scenario|case"
 )
+# Beside a link or a supply, these may be anything: a height, or when it was built.
+_VAGUE = re.compile("t|h|he|time|date|day|month|year|period|interval|step|case")
 _IDENTITY = re.compile("(?:load|demand|customer|consumer|feeder)?(?:name|id)|customer|consumer|feeder")
+Thing = tuple[str, ...]
+"""The cells that tell a row's link, supply or load from others."""
 
 
 def choose_snapshot(totals: Mapping[str, float], wanted: str, origin: str) -> str:
@@ -51,19 +55,17 @@ def one_period(
     if demand:
         places += [at for at, name in match.left_over() if _IDENTITY.fullmatch(parts(name)[1])][:1]
     things = [tuple([cells[at] for at in places]) for _, cells in every]
-    labels = [" ".join([name_of(cells[at]) for at in times]) for _, cells in every]
-    periods = Counter(thing for thing, _ in set(zip(things, labels, strict=True)))
-    if not _is_series(periods, demand is not None) and not (times and reading.snapshot in labels):
-        # Rows may be numbered through, so that the time alone shows the repeats.
-        nodes = [thing[: len(keys)] for thing in things]
-        periods = Counter(node for node, _ in set(zip(nodes, labels, strict=True)))
-        if not (demand and _is_regular(periods)):
-            if demand and len(places) == len(keys):
-                _warn_of_repeats(every, nodes, match, reading)
-            return every
+    labels = [" ".join([name_of(cells[at]) for at in times]).strip() for _, cells in every]
     names = [table.header[at] for at in times]
+    is_clock = (
+        bool(demand) or "period" in reading.columns or not all(_VAGUE.fullmatch(parts(each)[1]) for each in names)
+    )
+    if not (times and (_is_series(things, labels, len(keys), is_clock) or (is_clock and reading.snapshot in labels))):
+        if demand:
+            _warn_of_repeats(every, things, match, reading)
+        return every
     if reading.snapshot is None:
-        choice = PEAK if demand else labels[0]
+        choice = PEAK if demand else next(filter(None, labels))
         reading.warn(
             f"{table.origin}: rows repeat by {listed(names)}, and all of them are read as being there at once; choose "
             f"one time, as with {option('snapshot', choice)}, or keep them all with {reading.naming('period', '')}"
@@ -71,7 +73,8 @@ def one_period(
         return every
     totals: dict[str, float] = defaultdict(float)
     for row, label in zip(every, labels, strict=True):
-        totals[label] += demand(row) if demand else 0
+        if label:  # a row with none holds at all times
+            totals[label] += demand(row) if demand else 0
     wanted = reading.found.snapshot if reading.snapshot == PEAK and not demand else reading.snapshot
     if wanted is None:
         raise InputError(f"{table.origin}: no demands here tell the peak; name a --snapshot among {listed(totals)}")
@@ -81,28 +84,35 @@ def one_period(
     return [row for row, label in zip(every, labels, strict=True) if label in (chosen, "")]
 
 
-def _is_series(periods: Counter[tuple[str, ...]], of_demands: bool) -> bool:
-    """A few parallel links or units may well have been built in different years."""
-    repeated = sum(count > 1 for count in periods.values())
-    return repeated > 0 if of_demands else 2 * repeated > len(periods)
+def _is_series(things: list[Thing], labels: list[str], ends: int, is_clock: bool) -> bool:
+    """`ends` is how many of a thing's cells name nodes. Unless `is_clock`, the labels may be years of building."""
+
+    def periods(of: Iterable[Thing]) -> Counter[Thing]:
+        return Counter(thing for thing, _ in set(zip(of, labels, strict=True)))
+
+    counts = periods(things)
+    repeated = [thing for thing, count in counts.items() if count > 1]
+    if is_clock:  # rows may be numbered through, so that only their nodes show the repeats
+        return bool(repeated) or _is_regular(periods(thing[:ends] for thing in things))
+    return 2 * len(repeated) > len(counts) or any(any(thing[ends:]) for thing in repeated)
 
 
-def _is_regular(counts: Counter[tuple[str, ...]]) -> bool:
+def _is_regular(counts: Counter[Thing]) -> bool:
     return len(set(counts.values())) == 1 and counts.total() > max(2, len(counts))
 
 
-def _warn_of_repeats(rows: list[Row], nodes: list[tuple[str, ...]], match: Match, reading: Reading) -> None:
-    """Unnamed loads at one node, with no column that is known to tell the time."""
-    counts = Counter(nodes)
-    if len(counts) == len(nodes):
+def _warn_of_repeats(rows: list[Row], things: list[Thing], match: Match, reading: Reading) -> None:
+    """Loads at one node that no name tells apart, with no column that is known to tell the time."""
+    counts = Counter(things)
+    if len(counts) == len(things):
         return
     others = (
         name for at, name in match.left_over()
-        if len({(node, cells[at]) for node, (_, cells) in zip(nodes, rows, strict=True)}) > len(counts)
+        if len({(thing, cells[at]) for thing, (_, cells) in zip(things, rows, strict=True)}) > len(counts)
     )  # fmt: skip
     other = next(others, None)
     if other or _is_regular(counts):
-        (node,), count = counts.most_common(1)[0]
+        (node, *_), count = counts.most_common(1)[0]
         naming = f"name their column, as with {reading.column_flag} period=NAME, and a --snapshot"
         reading.warn(
             f"{match.table.origin}: the {count:,} rows of node {shown(node)} are added up"
