@@ -144,14 +144,16 @@ def _read_file(path: Path, origin: str, reading: Reading) -> Network:
     by_content = (reader for reader, pattern, _ in FORMATS if re.search(pattern, start, re.MULTILINE))
     by_extension = (reader for reader, _, extensions in FORMATS if extension in extensions)
     reader = next(by_content, None) or next(by_extension, None)
-    if not reader:  # parts of these would pass for a table
-        refuse_by_content(start, origin)
     try:
-        return (_reader(reader) if reader else read_text_table)(text, origin, reading)
+        network = (_reader(reader) if reader else read_text_table)(text, origin, reading)
     except InputError:
         refuse_by_content(start, origin)
         refuse_by_extension(extension, origin)
         raise
+    is_plain_table = network.format == "table" and network.links and network.links[0].line <= 2
+    if not reader and not is_plain_table:  # part of a foreign file may have passed for one
+        refuse_by_content(start, origin)
+    return network
 
 
 def _read_workbook(book: workbook.Workbook, reading: Reading) -> Network:

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from functools import cache
 from typing import NamedTuple
 
 from gpusplit.io import units
@@ -21,7 +20,6 @@ FAILURE_ROLES = (*(form[0] for form in FAILURE_FORMS), "probabilities", "probabi
 LAW_ROLES = (*CAPACITY_ROLES, "probabilities", "probability", "law", *OUTAGE_ROLES, "length")
 _REPAIRS = ("mttr", "repair_hours")
 _FIRST_WINS = ("name", "group")  # they change no number, so the best match will do
-_end_patterns = cache(synonyms.end_patterns)
 
 
 class Column(NamedTuple):
@@ -69,8 +67,8 @@ def _has_rarer_name(name: str, role: str) -> bool:
 
 def _paired_ends(header: Sequence[str], reading: Reading) -> list[list[int]]:
     names = [(at, parts(name)[0]) for at, name in enumerate(header) if len(name) < 40 and not reading.ignores(name)]
-    for patterns in _end_patterns():
-        ends = [[at for at, name in names if pattern.fullmatch(name)] for pattern in patterns]
+    for pair in synonyms.END_MARKS:
+        ends = [[at for at, name in names if mark in synonyms.end_marks(name)] for mark in pair]
         if all(ends):
             return ends
     return [[], []]

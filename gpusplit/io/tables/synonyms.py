@@ -1,6 +1,7 @@
 """What headers call each quantity, without case, spaces or punctuation."""
 
 import re
+from functools import lru_cache
 
 _USUAL = {
     "source": "source from frombus frombusid fromnode fromid fbus src tail origin start startnode sourcenode sourceid "
@@ -47,18 +48,31 @@ USUAL, RARER, PER_TIME = ({role: words.split() for role, words in each.items()} 
 SHORT = {"pf", "q", "for", "cap"}
 """They often mean something else: a power factor, a flow, a capacitance."""
 
-_PLACE = r"(?:node|bus|station|substation|site|junction|vertex|router|switch|city|zone|area|point|side|terminal|end)"
-_ID = r"(?:id|name|no|nr|number|index|code)?"
+_PLACE = "(?:node|bus|station|substation|site|junction|vertex|router|switch|city|zone|area|point|side|terminal|end)"
+_ID = "(?:id|name|no|nr|number|index|code)?"
 _FROM_TO = (("from", "to"), ("source", "target"), ("start", "end"), ("src", "dst"), ("origin", "destination"))
-_MARKS = (("0", "1"), ("1", "2"), ("a", "b"), ("a", "z"), ("i", "j"), ("hv", "lv"), ("upstream", "downstream"))
+END_MARKS = (
+    *_FROM_TO,
+    ("0", "1"),
+    ("1", "2"),
+    ("a", "b"),
+    ("a", "z"),
+    ("i", "j"),
+    ("hv", "lv"),
+    ("upstream", "downstream"),
+)
+"""What sets the headers of a link's two ends apart, best first. Only its partner tells which end `bus1` is."""
+_MARKS = {mark for pair in END_MARKS for mark in pair}
 
 
-def _end(mark: str, place: str) -> re.Pattern[str]:
-    return re.compile(f"{mark}{place}{_ID}|{place}{_ID}{mark}|{place}{mark}{_ID}")
-
-
-def end_patterns() -> list[tuple[re.Pattern[str], ...]]:
-    """Pairs of headers for a link's ends, best first. Only its partner tells which end `bus1` is."""
-    return [tuple(_end(mark, _PLACE + "?") for mark in pair) for pair in _FROM_TO] + [
-        tuple(_end(mark, _PLACE) for mark in pair) for pair in _MARKS
-    ]
+@lru_cache(maxsize=4096)
+def end_marks(name: str) -> frozenset[str]:
+    """Such as "from" for `from_node_id`, and "1" for `bus1`."""
+    found = set()
+    for mark in _MARKS:
+        place = f"{_PLACE}?" if any(mark in pair for pair in _FROM_TO) else _PLACE
+        before, is_in, after = name.rpartition(mark)
+        rests = ([name.removeprefix(mark)] if name.startswith(mark) else []) + ([before + after] if is_in else [])
+        if any(re.fullmatch(place + _ID, rest) for rest in rests):
+            found.add(mark)
+    return frozenset(found)
