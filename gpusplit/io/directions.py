@@ -1,10 +1,8 @@
 """Which way links run: the caller's word against the file's, and rows that mirror each other."""
 
-import operator
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import compress
 
 from gpusplit.io.advice import option, shown
 from gpusplit.io.reading import Reading, error_at
@@ -15,12 +13,13 @@ MIRROR_FLAG = "--mirrored-rows"
 
 def _mirrors(links: Sequence[Link], among: Sequence[int]) -> list[tuple[int, int]]:
     """Disjoint pairs of those links with the same ends in opposite order; of equal laws where that can be."""
-    sources, targets = [links[index].source for index in among], [links[index].target for index in among]
-    falling = set(compress(zip(targets, sources, strict=True), map(operator.gt, sources, targets)))
-    shared = falling.intersection(zip(sources, targets, strict=True)) if falling else set()
+    # A link's mirror has the opposite difference, which rules out most links without making a tuple of each.
+    differences = [hash(link.source) - hash(link.target) for link in map(links.__getitem__, among)]
+    rising = {difference for difference in differences if difference > 0}
+    shared = rising.intersection([-difference for difference in differences if difference < 0])
+    left = [index for index, each in zip(among, differences, strict=True) if abs(each) in shared] if shared else []
     waiting: dict[tuple[object, ...], list[int]] = defaultdict(list)
     pairs = []
-    left = [index for index in among if links[index][:2] in shared or links[index][1::-1] in shared] if shared else []
     for by_law in (True, False):
         waiting.clear()
         for index in left:

@@ -1,8 +1,10 @@
 """`read_network`: recognise the format, by content and then by extension."""
 
+import gc
 import os
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
@@ -56,6 +58,18 @@ def read_network(source: Any, **options: Any) -> Network:
     for name in options.keys() - known:
         raise InputError(f"unknown option {name!r}{suggest(name, known)}")
     return load_network(source, Reading(**options))
+
+
+@contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """Reading a table makes no cycles to speak of, and looking for them would take a fifth of the time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def load_network(source: Any, reading: Reading) -> Network:
@@ -145,7 +159,8 @@ def _read_file(path: Path, origin: str, reading: Reading) -> Network:
     by_extension = (reader for reader, _, extensions in FORMATS if extension in extensions)
     reader = next(by_content, None) or next(by_extension, None)
     try:
-        network = (_reader(reader) if reader else read_text_table)(text, origin, reading)
+        with nullcontext() if reader else _without_garbage_collection():
+            network = (_reader(reader) if reader else read_text_table)(text, origin, reading)
     except InputError:
         refuse_by_content(start, origin)
         refuse_by_extension(extension, origin)

@@ -32,6 +32,7 @@ def two_links(header, first, second):
         ("Out of service", "N", "Y"),
         ("Asset status", "operational", "decommissioned"),
         ("state", "active", "retired"),
+        ("Status (0 = in service)", "0", "1"),
     ],
 )
 def test_a_link_out_of_service_is_left_out(files, header, live, idle):
@@ -258,7 +259,6 @@ def test_a_flag_that_every_supply_overrules(files, fed):
     [
         ("available", "true", "false"),
         ("under_construction", "no", "yes"),
-        ("Status (0 = in service)", "0", "1"),
         ("switch", "closed", "open"),
         ("remarks", "", "Out of service"),
         ("in_service", "✓", "✗"),

@@ -88,9 +88,7 @@ def _is_amount_unit(text: str) -> bool:
 def _service(column: _Evidence) -> _Holds:
     said, is_status = column.said, column.is_called(".*status|status.*")
     if column.is_called(f"{_SERVICE}|{words.IS_OUT}"):
-        has_own_code = re.search(r"0 *[=:] *(?:in\b|on|up|ok|act)|1 *[=:] *(?:out|off|down|inact)", column.remark)
-        is_power = _is_amount_unit(column.remark)  # as in "Active (MW)"
-        return _Holds.given(not has_own_code and not is_power, not is_power)
+        return _Holds.NOT if _is_amount_unit(column.remark) else _Holds.SURELY  # "Active (MW)" is a power
     may_be = is_status or column.is_called(_MAYBE_SERVICE)
     has_states = any(len(each) > 2 and each in words.STATES for each in said)  # IN may be Indiana
     is_switch = bool(said) and said <= {"open", "closed"} and (may_be or len(said) == 2)

@@ -28,6 +28,7 @@ WAYS = {each: way for way, words in _WAYS.items() for each in words.split()}
 # Headers under which yes means out of service, and under which it means both ways.
 IS_OUT = "(?:is)?(?:outofservice|oos|inactive|disabled|offline|retired|decommissioned)"
 MAY_BE_OUT = "(?:is|on|normally)?(?:open|out|outage|down|failed|planned|proposed|underconstruction|removed|deleted)"
+_ONE_IS_OUT = r"0 *[=:] *(?:in\b|on|up|ok|act)|1 *[=:] *(?:out|off|down|inact)"
 IS_TWO_WAY = "(?:is)?(?:undirected|twoway|bidirectional|bidir|bothways|bothdirections|reversible)"
 
 
@@ -49,7 +50,8 @@ def in_service(cell: object, header: str, idle_words: Collection[str] = ()) -> b
     if said in map(word, idle_words):
         return False
     if said in YES or said in NO:
-        return (said in YES) != bool(re.fullmatch(f"{IS_OUT}|{MAY_BE_OUT}", parts(header)[1]))
+        _, name, remark = parts(header)
+        return (said in YES) != bool(re.fullmatch(f"{IS_OUT}|{MAY_BE_OUT}", name) or re.search(_ONE_IS_OUT, remark))
     return STATES.get(said, True if said in _BLANK or idle_words else None)
 
 
