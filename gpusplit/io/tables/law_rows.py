@@ -5,14 +5,14 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal, localcontext
 from fractions import Fraction
-from functools import cache
+from functools import cache, lru_cache
 from operator import itemgetter
 from typing import Any
 
 from gpusplit.io import units
 from gpusplit.io.advice import option, shown
 from gpusplit.io.reading import Reading, at_line, error_at
-from gpusplit.io.tables.columns import FAILURE_FORMS, LAW_ROLES, unclear_probability
+from gpusplit.io.tables.columns import FAILURE_FORMS, LAW_ROLES, OUTAGE_ROLES, unclear_probability
 from gpusplit.io.tables.delimited import Row
 from gpusplit.io.tables.headers import KINDS
 from gpusplit.io.tables.qualifiers import AMOUNT_QUALIFIERS
@@ -24,6 +24,7 @@ from gpusplit.model.laws import MAX_STATES, Law, PartialLaw, check_capacity, che
 _BLANKS = {"", "-", "na", "n/a", "nan", "null", "none"}
 _ZERO_IS_UNLIMITED = re.compile(r"rate[ _]?[abc](?![a-z0-9]).*", re.IGNORECASE)
 _CACHED_LAWS = 100_000
+_CACHED_OUTAGES = 10_000
 
 States = tuple[list[float], list[float]]
 """Capacities and probabilities that may be only part of a law."""
@@ -39,6 +40,9 @@ class LawReader:
         with at_line(self._origin, match.table.header_line):
             self._scales = column_scales(self._columns, reading, self._origin)
         self._row_scale = cache(RowUnits(self._columns, reading, self._origin).scale)
+        # Where every capacity differs, the failure figures often still repeat.
+        self._outage_roles = [role for role in self._roles if role in (*OUTAGE_ROLES, "length")]
+        self._known_outage = lru_cache(_CACHED_OUTAGES)(self._agreed_outage)
         self._known: dict[Any, Law | PartialLaw | States] = {}
 
     def laws(self, rows: Iterable[Row], keys: Sequence[str]) -> Iterator[tuple[Row, Law | PartialLaw]]:
@@ -158,6 +162,10 @@ class LawReader:
 
     def outage(self, cells: dict[str, Any]) -> tuple[float, float] | None:
         """The probabilities of being down and up, each to its own precision."""
+        return self._known_outage(tuple([(role, cells[role]) for role in self._outage_roles if role in cells]))
+
+    def _agreed_outage(self, given: tuple[tuple[str, Any], ...]) -> tuple[float, float] | None:
+        cells = dict(given)
         roles = [form[0] for form in FAILURE_FORMS if form[0] in cells]
         figures = {role: figure for role in roles if (figure := self._outage(cells, role))}
         if roles and not figures:
