@@ -1,6 +1,7 @@
 """The flags that several commands share, and their translation into the Python API's keywords."""
 
 import argparse
+import sys
 from collections.abc import Callable
 from dataclasses import fields
 from functools import partial
@@ -8,6 +9,10 @@ from typing import Any
 
 from gpusplit.model.settings import BACKENDS, CLOCKS, FLOWS, METHODS, Settings
 
+_INSTEAD = {
+    **dict.fromkeys(("source", "sink"), "for several, use --pair, --terminal, or --supplies with --demands"),
+    **dict.fromkeys(("supplies", "demands", "nodes", "risk_groups"), "put their rows in one table"),
+}
 _COLUMN_FLAGS = {
     "columns": "the network",
     "supply_columns": "the supplies",
@@ -24,14 +29,18 @@ def assignment(text: str) -> tuple[str, str]:
     return key.strip(), name
 
 
+def _warn_of_twice(what: str, earlier: object, value: object) -> None:
+    print(f"gpusplit: warning: {what} is given twice, as {earlier!r} and {value!r}; the last counts", file=sys.stderr)
+
+
 class Once(argparse.Action):
-    """argparse would keep the last of two values, and so answer only half of what was asked."""
+    """A script may override a figure by repeating it. But of two ends or two tables, one would be lost."""
 
     def __call__(self, parser: argparse.ArgumentParser, given: object, value: Any, flag: Any = None) -> None:
         if (earlier := getattr(given, self.dest)) not in (None, value):
-            several = "; for several, use --pair, --terminal, or --supplies with --demands"
-            hint = several if self.dest in ("source", "sink") else ""
-            parser.error(f"{flag} is given twice, as {earlier!r} and {value!r}{hint}")
+            if self.dest in _INSTEAD:
+                parser.error(f"{flag} is given twice, as {earlier!r} and {value!r}; {_INSTEAD[self.dest]}")
+            _warn_of_twice(flag, earlier, value)
         setattr(given, self.dest, value)
 
 
@@ -41,7 +50,7 @@ class _Assign(argparse.Action):
     def __call__(self, parser: argparse.ArgumentParser, given: object, pair: Any, flag: Any = None) -> None:
         (key, value), known = pair, getattr(given, self.dest) or {}
         if known.get(key, value) != value:
-            parser.error(f"{flag} {key} is given twice, as {known[key]!r} and {value!r}")
+            _warn_of_twice(f"{flag} {key}", known[key], value)
         setattr(given, self.dest, {**known, key: value})
 
 

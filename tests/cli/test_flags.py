@@ -18,10 +18,7 @@ ASK = (ROOT / "examples" / "lines.csv", "--source", "Dam", "--sink", "Town")
     ("words", "message"),
     [
         (("estimate", *ASK, "--sink", "Port"), "--sink is given twice, as 'Town' and 'Port'; for several, use --pair"),
-        (("estimate", *ASK, "--demand", 1, "--demand", 2), "--demand is given twice"),
         (("estimate", *ASK, "--nodes", "a.csv", "--nodes", "b.csv"), "--nodes is given twice"),
-        (("estimate", *ASK, "--column", "name=a", "--column", "name=b"), "--column name is given twice"),
-        (("firm", *ASK, "--target", 0.1, "--target", 0.2), "--target is given twice"),
         (("estimate", ASK[0], "--sorce", "Dam"), "unknown flag --sorce; nearest: '--source'"),
         (("estimate", *ASK, "--failure_probability=1"), "nearest: '--failure-probability'"),
         (("firm", *ASK, "--targt", 0.1), "unknown flag --targt; nearest: '--target'"),
@@ -31,6 +28,16 @@ ASK = (ROOT / "examples" / "lines.csv", "--source", "Dam", "--sink", "Town")
 def test_a_repeated_or_misspelt_flag_is_refused(words, message):
     status, _, errors = run(*words)
     assert status == 2 and message in errors
+
+
+@pytest.mark.parametrize(
+    ("command", "flag", "first", "last"),
+    [("estimate", "--demand", 1, 200), ("estimate", "--column", "name=a", "name="), ("firm", "--target", 0.1, 0.2)],
+)
+def test_a_repeated_figure_still_overrides_with_a_warning(command, flag, first, last):
+    status, output, errors = run(command, *ASK, "--seed", 1, flag, first, flag, last)
+    assert status == 0 and f"warning: {flag}" in errors and "the last counts" in errors
+    assert output.splitlines()[0] == run(command, *ASK, "--seed", 1, flag, last)[1].splitlines()[0]
 
 
 def test_the_same_value_twice_is_harmless():
