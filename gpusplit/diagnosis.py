@@ -6,17 +6,16 @@ from importlib import metadata
 from typing import Any
 
 from gpusplit.api import estimate
+from gpusplit.compiling.processes import available_cores
 from gpusplit.devices.driver import count_devices, first_card
 from gpusplit.devices.selection import Kernel, choose_device, open_device
 from gpusplit.devices.self_check import CHECKS
-from gpusplit.io.examples import grid_links
+from gpusplit.io.examples import grid_network
 from gpusplit.model.errors import BackendError
 from gpusplit.model.laws import Law
-from gpusplit.model.network import Network
 from gpusplit.model.result import Result
 from gpusplit.model.settings import BACKENDS, GPU_BACKENDS
 from gpusplit.model.version import __version__
-from gpusplit.sampling.run import available_cores
 from gpusplit.simulator.backends.numpy import NumpyBackend
 
 PACKAGES = (
@@ -74,8 +73,7 @@ def _cases() -> dict[str, dict[str, Any]]:
     """Between them, both samplers and both of splitting's default searches."""
 
     def grid(side: int) -> dict[str, Any]:
-        links = tuple(grid_links(side, Law.discrete([0, 100, 200], [0.001, 0.4995, 0.4995])))
-        network = Network(tuple(dict.fromkeys(node for link in links for node in link[:2])), links)
+        network = grid_network(side, Law.discrete([0, 100, 200], [0.001, 0.4995, 0.4995]))
         near, far = side // 4, 3 * side // 4
         return {"network": network, "source": f"r{near}c{near}", "sink": f"r{far}c{far}", "demand": 200}
 

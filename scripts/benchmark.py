@@ -6,7 +6,7 @@ import platform
 from bench import efficiency, limits, offloaded, releases, scaling, workflow
 
 import gpusplit
-from gpusplit.sampling.run import available_cores
+from gpusplit.compiling.processes import available_cores
 
 SECTIONS = {
     "splitting": efficiency.splitting,

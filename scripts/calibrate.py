@@ -19,8 +19,8 @@ from hard.families import hard_case
 
 import gpusplit
 from gpusplit import Law, Link, Network
+from gpusplit.compiling.processes import available_cores
 from gpusplit.model.settings import METHODS
-from gpusplit.sampling.run import available_cores
 
 REQUIRED = ("auto", "splitting")
 LEAST_OVERALL, LEAST_IN_A_CASE, MOST_STANDARD_ERRORS = 0.93, 0.88, 5.0

@@ -5,18 +5,19 @@ import graphlib
 import os
 import subprocess
 import sys
+import tomllib
 import zipfile
 
 import pytest
 
 import gpusplit
-from gpusplit.compiling import jit
+from gpusplit.compiling import jit, processes
 from gpusplit.model.errors import import_extra
 from tests.oracle import ROOT
 
 # Each may import only those before it.
 CORE = ["compiling", "problem", "flows", "sampling", "bounds", "cuts", "topdown", "simulator", "devices", "methods"]
-LAYERS = ["model", "io", "posing", *CORE, "api", "analysis", "diagnosis", "sweeps", "reports", "cli"]
+LAYERS = ["model", "io", "posing", *CORE, "compile_ahead", "api", "analysis", "diagnosis", "sweeps", "reports", "cli"]
 APART = {(part, reader) for part in CORE for reader in ("io", "posing")}
 
 
@@ -62,6 +63,23 @@ def test_the_compiled_cache_notices_a_helper_in_another_file(tmp_path):
         assert jit._fingerprint(cpu._advance.py_func) != before
     finally:
         helper.__code__ = original
+
+
+def test_a_first_compilation_starts_one_helper_process(monkeypatch):
+    started = []
+    monkeypatch.setattr(processes, "available_cores", lambda: 2)
+    monkeypatch.setattr(processes.atexit, "register", lambda action: started.append(action.__self__))
+    processes.compile_ahead()
+    assert not started
+    monkeypatch.delenv(processes.COMPILE_AHEAD)
+    processes.compile_ahead()
+    assert len(set(started)) == 1 and started[0].wait() == 0
+
+
+@pytest.mark.parametrize("version", [12, 13])
+def test_the_cuda_extras_name_the_compiler_and_its_headers(version):
+    extras = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]["optional-dependencies"]
+    assert f"cuda-toolkit[cccl,cudart,nvrtc]=={version}.*" in extras[f"cuda{version}"]
 
 
 def test_a_missing_extra_gives_the_install_command(monkeypatch):

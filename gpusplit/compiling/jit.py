@@ -17,6 +17,8 @@ from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
 from numba.extending import register_jitable
 
+from gpusplit.compiling.processes import compile_ahead
+
 F = TypeVar("F", bound=Callable[..., Any])
 signed = cast(Callable[[Any], int], np.int64)
 """Compiled code must be told an integer's sign and width: mixing signed with unsigned gives floats."""
@@ -120,6 +122,8 @@ class _Announcer(event.Listener):
         if not self.announced and compilation.data["dispatcher"].py_func.__module__.startswith("gpusplit"):
             self.announced = True
             log.info("compiling for this machine; this happens once, and the result is cached")
+            if compilation.data["dispatcher"].stats.cache_path:
+                compile_ahead()
 
     def on_end(self, _: object) -> None:
         pass

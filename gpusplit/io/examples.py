@@ -44,6 +44,11 @@ def grid_links(side: int, law: Law | PartialLaw) -> list[Link]:
     ]
 
 
+def grid_network(side: int, law: Law, directed: bool = False) -> Network:
+    links = tuple(grid_links(side, law))
+    return Network(tuple(dict.fromkeys(node for link in links for node in link[:2])), links, directed)
+
+
 def example(name: str) -> Network | None:
     """The example of that name, with its source, sink and demand. `latticeN` may have any side."""
     positions: dict[str, tuple[float, float]] = {}

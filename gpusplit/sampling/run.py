@@ -2,7 +2,6 @@
 
 import contextlib
 import hashlib
-import os
 import secrets
 import threading
 from collections.abc import Callable, Iterator
@@ -11,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusplit.compiling.jit import working_clock
+from gpusplit.compiling.processes import available_cores
 from gpusplit.model.settings import Settings
 
 
@@ -22,10 +22,6 @@ class Progress(NamedTuple):
 
 class OutOfTime(Exception):
     """Raised by `Run.check` to abandon work in hand."""
-
-
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Run:

@@ -3,15 +3,14 @@
 import contextlib
 import itertools
 import logging
-import os
 import pickle
 import queue
 import subprocess
-import sys
 import threading
 from collections.abc import Generator, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from gpusplit.compiling.processes import start_module
 from gpusplit.model.errors import BackendError, import_extra
 from gpusplit.sweeps.points import Base, Outcome, compute
 
@@ -37,18 +36,17 @@ def in_this_process(tasks: Iterator[Task]) -> Finished:
 
 
 class _Worker:
-    """A fresh interpreter fed over its own pipes. It never re-imports the caller's script, and ends with its parent."""
+    """A process that is fed over its own pipes, and ends with its parent."""
 
     def __init__(self, variables: Mapping[str, str]) -> None:
-        self._environment = {**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path)), **variables}
+        self._variables = variables
         self._process: Any = None
         self._holds = ""
 
     def compute(self, task: Task) -> Outcome:
         if self._process is None:
-            command = [sys.executable, "-P", "-m", "gpusplit.sweeps.worker"]
-            pipe = subprocess.PIPE
-            self._process, self._holds = subprocess.Popen(command, stdin=pipe, stdout=pipe, env=self._environment), ""
+            pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+            self._process, self._holds = start_module("gpusplit.sweeps.worker", self._variables, **pipes), ""
         process = self._process
         try:
             pickle.dump((None if self._holds == task.base.digest else task.base, task.options), process.stdin)

@@ -3,11 +3,11 @@
 import os
 from collections.abc import Collection
 
+from gpusplit.compiling.processes import available_cores
 from gpusplit.devices.driver import count_devices
 from gpusplit.devices.placement import SHARERS
 from gpusplit.devices.selection import installed
 from gpusplit.model.settings import GPU_BACKENDS, GPU_METHODS, Settings
-from gpusplit.sampling.run import available_cores
 
 VISIBLE, NO_DEVICE = "CUDA_VISIBLE_DEVICES", "-1"
 # Processes on one GPU, so that one's host work overlaps another's kernels. Each takes some of its memory. A back end

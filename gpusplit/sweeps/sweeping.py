@@ -10,12 +10,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from gpusplit.compiling.processes import available_cores
 from gpusplit.devices.selection import open_device
 from gpusplit.model.errors import InputError
 from gpusplit.model.settings import GPU_BACKENDS
 from gpusplit.model.version import __version__
 from gpusplit.posing import canonical_options, split_options
-from gpusplit.sampling.run import available_cores
 from gpusplit.sweeps import executors
 from gpusplit.sweeps.executors import Task
 from gpusplit.sweeps.plan import Grid, make_grid, read_plan

@@ -7,8 +7,9 @@ from scipy import stats
 import gpusplit
 from bench.common import header, row
 from bench.releases import large_cases
-from gpusplit import Link, Network
+from gpusplit import Law, Link, Network
 from gpusplit.compiling.jit import working_clock
+from gpusplit.io.examples import grid_network
 from gpusplit.model.errors import UnsupportedError
 from gpusplit.model.settings import METHODS
 
@@ -25,7 +26,14 @@ def _questions() -> dict[str, dict[str, Any]]:
     parallel = Network(("s", "t"), tuple(Link("s", "t", law) for law in laws))
     return questions | {
         "grid224, connected": {"network": grid, "source": "r56c56", "sink": "r167c167"},
-        "grid224, 200 pairs": {"network": grid, "pairs": [(f"r9c{n + 9}", f"r200c{210 - n}", 200) for n in range(200)]},
+        "grid224, 40 pairs": {"network": grid, "pairs": [(f"r9c{n + 9}", f"r200c{210 - n}", 200) for n in range(40)]},
+        "grid40, connected": {"network": grid_network(40, Law.up_down(1, 0.3)), "source": "r9c9", "sink": "r30c30"},
+        "grid14, all-terminal": {"network": grid_network(14, Law.up_down(1, 0.5)), "all_terminal": True},
+        "oriented grid300": {
+            "network": grid_network(300, Law.up_down(1, 0.6), True),
+            "source": "r0c0",
+            "sink": "r299c299",
+        },
         "20 normal laws": {"network": parallel, "source": "s", "sink": "t", "demand": 1950},
     }
 
@@ -34,10 +42,11 @@ def limits() -> None:
     print(f"With --time-limit {LIMIT} and an error that is out of reach; posing the question counts.")
     header("Method", "Questions that it takes", "Most seconds past the limit", "On")
     questions = _questions()
+    settings: dict[str, Any] = {"time_limit": LIMIT, "rel_error": 1e-7, "seed": 1, "backend": "cpu"}
     for method in (*METHODS, "explain"):
         late = {}
         for name, keywords in questions.items():
-            settings, began = {"time_limit": LIMIT, "rel_error": 1e-7, "seed": 1, "backend": "cpu"}, working_clock()
+            began = working_clock()
             try:
                 if method == "explain":
                     gpusplit.explain(**keywords, **settings)

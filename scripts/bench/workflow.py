@@ -7,9 +7,11 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import Any
 
 import gpusplit
 from bench.common import ROOT, header, row
+from bench.releases import first_release
 from bench.scaling import command, outcome
 
 
@@ -20,16 +22,20 @@ def _wall(*words: object, **environment: str) -> float:
 
 
 def start() -> None:
-    header("Whole process", "Seconds")
-    commands: dict[str, list[object]] = {
-        "gpusplit --help": ["-m", "gpusplit", "--help"],
-        "gpusplit estimate dodecahedron": ["-m", "gpusplit", "estimate", "dodecahedron"],
-        "python scripts/run_gpu.py": [ROOT / "scripts" / "run_gpu.py"],
-    }
-    for name, words in commands.items():
-        row(f"`{name}`", statistics.median(_wall(*words) for _ in range(5)))
-    with tempfile.TemporaryDirectory() as cache:
-        row("the last, first time, with compilation", _wall(*words, NUMBA_CACHE_DIR=cache))
+    header("Whole process", "0.1.0, s", "Now, s")
+    split, cuts = ["lattice4", "--method", "splitting"], ["dodecahedron-continuous", "--demand", "250"]
+
+    def both(words: list[Any], runs: int, **environment: str) -> list[float]:
+        places = [{"PYTHONPATH": str(code), **environment} for code in (first_release(), ROOT)]
+        walls = [[_wall("-P", "-m", "gpusplit", *words, **place) for place in places] for _ in range(runs)]
+        return [statistics.median(column) for column in zip(*walls, strict=True)]
+
+    commands: list[list[Any]] = [["--help"], ["estimate", "dodecahedron"], ["estimate", *split]]
+    for words in commands:
+        row(f"`gpusplit {' '.join(words)}`", *both(words, 5))
+    for name, words in (("splitting", split), ("known-cuts", cuts)):
+        with tempfile.TemporaryDirectory() as cache:
+            row(f"the first run of `{name}`, which compiles", *both(["estimate", *words], 1, NUMBA_CACHE_DIR=cache))
 
 
 def reading() -> None:
