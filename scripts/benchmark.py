@@ -3,7 +3,7 @@
 import argparse
 import platform
 
-from bench import efficiency, limits, offloaded, releases, scaling, workflow
+from bench import efficiency, limits, offloaded, reading, releases, scaling, workflow
 
 import gpusplit
 from gpusplit.compiling.processes import available_cores
@@ -26,7 +26,7 @@ SECTIONS = {
     "size": scaling.size,
     "paths": scaling.paths,
     "start": workflow.start,
-    "reading": workflow.reading,
+    "reading": reading.reading,
     "sweep": workflow.sweep,
 }
 

@@ -1,4 +1,4 @@
-"""Start-up, reading files, and sweeps."""
+"""Start-up, and sweeps."""
 
 import os
 import statistics
@@ -36,18 +36,6 @@ def start() -> None:
     for name, words in (("splitting", split), ("known-cuts", cuts)):
         with tempfile.TemporaryDirectory() as cache:
             row(f"the first run of `{name}`, which compiles", *both(["estimate", *words], 1, NUMBA_CACHE_DIR=cache))
-
-
-def reading() -> None:
-    header("Rows", "Seconds to read", "Peak MiB of `inspect`")
-    with tempfile.TemporaryDirectory() as folder:
-        for rows in (100_000, 1_000_000):
-            path = Path(folder, "links.csv")
-            lines = (f"n{n // 2},n{n // 2 + 1 + n % 2},{100 + n % 400},{1 + n % 9}e-4\n" for n in range(rows))
-            path.write_text("source,target,capacity,failure_probability\n" + "".join(lines), encoding="utf-8")
-            began = time.perf_counter()
-            gpusplit.read_network(path)
-            row(f"{rows:,}", time.perf_counter() - began, outcome(command("inspect", path))[1])
 
 
 def sweep() -> None:
