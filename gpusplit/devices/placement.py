@@ -50,7 +50,8 @@ class Placement:
         """Whether a device should get what takes the CPU so long, if `ahead` times as much is coming in all."""
         if self._barred or seconds < WARM_SECONDS:
             return False
-        if self._device is None and (seconds * ahead >= START_SECONDS or selection.started()):
+        coming = seconds * ahead if self.named else min(seconds * ahead, self.run.seconds_left)
+        if self._device is None and (coming >= START_SECONDS or selection.started()):
             self._device, note = selection.choose_device(self.run.settings.backend, self._kernel)
             self._barred = self._device is None
             self.run.note(note)
