@@ -94,9 +94,9 @@ def _answer(question: Question, method: Method, run: Run) -> Result:
     problem = build_problem(question)
     transport = make_transport(problem)
     try:
-        if not transport.carries(problem.highest, run.check):
+        if not transport.carries(transport.problem.highest, run.check):
             result = certainly(1.0, "the demand is not met even with everything up")
-        elif transport.carries(problem.lowest, run.check):
+        elif transport.carries(transport.problem.lowest, run.check):
             result = certainly(0.0, "the demand is met even with everything at its lowest capacity")
         else:
             smaller = _reduced(problem, run)

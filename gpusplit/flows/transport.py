@@ -87,7 +87,7 @@ class Transport:
             yield None if excess.any() else granted - residual[:, 0]
 
     def carries(self, capacities: np.ndarray, check: Callable[[], None]) -> bool:
-        """Whether every demand is met at these capacities (int64 [components])."""
+        """Whether every demand is met at these capacities: int64, by the components of `self.problem`."""
         return all(flow is not None for flow in self._flows([capacities], check))
 
     def base_flows(self, check: Callable[[], None]) -> BaseFlows:
@@ -155,7 +155,7 @@ def _without_loads(problem: Problem) -> Transport:
     edges = problem.edge_table
     loads = np.flatnonzero(problem.head == sink)
     tops = problem.highest[problem.component[loads]]
-    if len(loads) < 2 or (problem.tail == sink).any() or sum(tops.tolist()) != demand:
+    if not 2 <= len(loads) < problem.edges or (problem.tail == sink).any() or sum(tops.tolist()) != demand:
         return Transport(problem, Posts(np.array([0, 2]), np.array([source, sink]), np.array([demand, -demand])), 1)
     fixed = problem.lowest[problem.component[loads]] == tops
     edges[loads[~fixed], 1] = problem.nodes + np.arange((~fixed).sum())

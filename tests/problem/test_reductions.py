@@ -52,3 +52,16 @@ def test_contraction_may_leave_only_the_smaller_of_two_demands():
     links = [("a", "b", Law.fixed(50)), *[("c", "d", Law.discrete([0, 1, 40], [0.1, 0.2, 0.7]))] * 2]
     result = gpusplit.estimate(network_of(links), pairs=[("a", "b", 50), ("c", "d", 1)], method="splitting", seed=1)
     assert result.unreliability == pytest.approx(0.01, rel=0.05)
+
+
+@given(
+    st.lists(st.tuples(st.sampled_from("sab"), st.sampled_from("abt"), st.integers(1, 3), st.booleans()), max_size=6),
+    st.booleans(),
+    st.integers(-1, 1),
+)
+def test_always_and_never_failing_are_seen_where_every_link_into_the_sink_must_be_full(rows, directed, more):
+    rows = [("s", "t", 2, False), ("s", "t", 1, False), *rows]
+    network = network_of([(*ends, Law.up_down(size, 0.1 * fails)) for *ends, size, fails in rows], directed)
+    demand = more + sum(size for _, head, size, _ in rows if head == "t")
+    result = gpusplit.estimate(network, "s", "t", demand, method="bounds", rel_error=1e-9)
+    assert result.unreliability == pytest.approx(brute_force(network, "s", "t", demand), abs=1e-12)
