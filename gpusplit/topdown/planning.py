@@ -93,6 +93,7 @@ class Planner:
         self.tempering, self._known, self._pool, self._run, self._place = tempering, known, known.pool, run, place
         self._problem = tempering.transport.problem
         self._scouted: dict[float, Scouted] = {}
+        self._plans: dict[tuple[float, ...], Plan] = {}
         self._measured: np.ndarray | None = None  # rows of time, failing and work a state, from the last pilot
         self._pilots, self._mass = 0, FIRST_MASS
         self.union = Trial()
@@ -125,6 +126,13 @@ class Planner:
 
         Earlier roots are fewer, but dearer, and more of them have children.
         """
+        # Many steps ask again, with nothing changed.
+        asked = (mass, hits, outside, error, self.estimate, self._pilots, len(self._scouted))
+        if asked not in self._plans:
+            self._plans[asked] = self._cheapest(mass, hits, outside, error)
+        return self._plans[asked]
+
+    def _cheapest(self, mass: float, hits: float, outside: float, error: float) -> Plan:
         best = None
         for first in SCOUTED_TIMES.tolist():
             plan = self._starting_at(first, mass, hits, outside, error)
