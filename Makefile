@@ -5,10 +5,16 @@ BIN := $(VENV)/bin
 CUDA ?= $(if $(filter Linux,$(shell uname)),cuda13)
 comma := ,
 
-.PHONY: run test lint benchmark
+.PHONY: run install compile test lint benchmark
 
 run: $(VENV)/.base
 	$(BIN)/python scripts/run_gpu.py $(ARGS)
+
+install: $(VENV)/.test-$(CUDA)
+
+compile: $(VENV)/.test-$(CUDA)
+	$(BIN)/gpusplit estimate dodecahedron-continuous --demand 250 --rel-error 0.1
+	$(BIN)/gpusplit estimate dodecahedron --method splitting --rel-error 0.1
 
 test: $(VENV)/.test-$(CUDA)
 	$(BIN)/python -m pytest -n auto --dist loadgroup $(ARGS)

@@ -26,7 +26,9 @@ def start() -> None:
     split, cuts = ["lattice4", "--method", "splitting"], ["dodecahedron-continuous", "--demand", "250"]
 
     def both(words: list[Any], runs: int, **environment: str) -> list[float]:
-        places = [{"PYTHONPATH": str(code), **environment} for code in (first_release(), ROOT)]
+        places = [
+            {"PYTHONPATH": str(code), "PYTHONDONTWRITEBYTECODE": "", **environment} for code in (first_release(), ROOT)
+        ]
         walls = [[_wall("-P", "-m", "gpusplit", *words, **place) for place in places] for _ in range(runs)]
         return [statistics.median(column) for column in zip(*walls, strict=True)]
 

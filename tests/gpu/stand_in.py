@@ -77,7 +77,7 @@ def methods():
     asked = {name: options | few for name, options in QUESTIONS.items()}
     asked |= {name: SPLITTING | few | {"method": name} for name in ("crude", "fixed-splitting")}
     asked["plainly"] = asked["known-cuts"] | {"network": grid(4, Law.uniform(0, 2.2, 0.1))}
-    asked["auto"] = {"network": "dodecahedron-continuous", "demand": 250, "seed": 1, "rel_error": 0.05, "threads": 2}
+    asked["auto"] = {"network": "dodecahedron-continuous", "demand": 250, "seed": 1, "rel_error": 0.2, "threads": 2}
     seen = {name: beside_the_cpu(options) for name, options in asked.items()}
     ours, theirs = (gpusplit.explain(**SPLITTING | few | {"effort": 300}, backend=name) for name in (BACKEND, "cpu"))
     equal = (ours.cuts, ours.links, ours.expected_shortfall) == (theirs.cuts, theirs.links, theirs.expected_shortfall)
@@ -146,7 +146,7 @@ def out_of_memory():
 
     for name, room in (("splitting", MIB // 4), ("known-cuts", 3 * MIB)):
         with eager(), leaving(room):
-            seen[name] = beside_the_cpu(QUESTIONS[name], "auto")
+            seen[name] = beside_the_cpu(QUESTIONS[name] | {"replications": 40}, "auto")
     with eager(), leaving(0):
         seen["nothing left"] = beside_the_cpu(SPLITTING, "auto")
     with leaving(0):

@@ -6,6 +6,7 @@ import os
 import platform
 import subprocess
 import sys
+from importlib import metadata
 
 import pytest
 from bench.common import STAND_IN
@@ -119,7 +120,7 @@ def test_doctor_times_the_device_beside_the_cpu():
 
 
 def test_an_old_card_is_told_to_use_cuda_12():
-    if subprocess.run([sys.executable, "-m", "pip", "show", "-q", "cupy-cuda13x"], capture_output=True).returncode:
+    if not any(each.name == "cupy-cuda13x" for each in metadata.distributions()):
         pytest.skip("CUDA 12 compiles for it")
     message = one_message(play("cupy", "old_card", MOCK_CC="70")["old_card"])
     assert "sm_70 needs CUDA 12, whatever the driver" in message and "gpusplit[cuda12]" in message
