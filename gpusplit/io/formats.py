@@ -1,10 +1,9 @@
 """`read_network`: recognise the format, by content and then by extension."""
 
-import gc
 import os
 import re
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, nullcontext
+from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
@@ -23,6 +22,7 @@ from gpusplit.io.tables.link_table import network_from_table
 from gpusplit.io.tables.opening import open_table
 from gpusplit.io.tables.scales import unit_warnings
 from gpusplit.model.errors import InputError, suggest
+from gpusplit.model.garbage import without_garbage_collection
 from gpusplit.model.network import Network
 
 SNIFFED = 100_000
@@ -58,18 +58,6 @@ def read_network(source: Any, **options: Any) -> Network:
     for name in options.keys() - known:
         raise InputError(f"unknown option {name!r}{suggest(name, known)}")
     return load_network(source, Reading(**options))
-
-
-@contextmanager
-def _without_garbage_collection() -> Iterator[None]:
-    """Reading a table makes no cycles to speak of, and looking for them would take a fifth of the time."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
 
 
 def load_network(source: Any, reading: Reading) -> Network:
@@ -159,7 +147,7 @@ def _read_file(path: Path, origin: str, reading: Reading) -> Network:
     by_extension = (reader for reader, _, extensions in FORMATS if extension in extensions)
     reader = next(by_content, None) or next(by_extension, None)
     try:
-        with nullcontext() if reader else _without_garbage_collection():
+        with nullcontext() if reader else without_garbage_collection():
             network = (_reader(reader) if reader else read_text_table)(text, origin, reading)
     except InputError:
         refuse_by_content(start, origin)

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from gpusplit.io.advice import option
 from gpusplit.model.errors import InputError
+from gpusplit.model.garbage import without_garbage_collection
 from gpusplit.model.laws import Law, PartialLaw, check_capacity, check_probability
 from gpusplit.model.network import NodeLaw
 from gpusplit.model.question import Question
@@ -25,6 +26,7 @@ def _completer(
     return complete
 
 
+@without_garbage_collection()
 def with_complete_laws(question: Question, request: Request) -> Question:
     network, connectivity = question.network, question.connectivity
     capacity = None if request.capacity is None else check_capacity(request.capacity)
