@@ -13,6 +13,8 @@ SECTIONS = {
     "options": efficiency.options,
     "auto": efficiency.auto,
     "large": releases.large,
+    "cores": releases.cores,
+    "bounds": releases.bounds,
     "tight": releases.tight,
     "host": offloaded.host,
     "kinds": releases.kinds,

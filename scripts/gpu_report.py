@@ -25,7 +25,7 @@ from gpusplit.topdown.trees import Stage, walk_shapes
 
 ARCHITECTURES = (75, 80, 86, 89, 90, 100, 120)
 # One replication of so many trajectories, or trees. 0.1.0 gets the levels that the trees' plan has.
-EFFORT, LEVELS = 128, {"grid71": 15, "case2000-adequacy": 3}
+EFFORT, LEVELS = 64, {"grid71": 15, "case2000-adequacy": 3}
 
 
 class Usage(NamedTuple):

@@ -9,7 +9,7 @@ import numpy as np
 
 import gpusplit
 from bench.common import header, row
-from bench.releases import large_cases
+from bench.releases import LONG_SECONDS, large_cases
 from gpusplit.devices import placement, selection
 from gpusplit.devices.protocol import LEAST_THREADS, Launch
 from gpusplit.devices.self_check import tiny_problem
@@ -18,8 +18,6 @@ from gpusplit.topdown.cpu import CpuWalker
 from gpusplit.topdown.seeds import Seeds
 from gpusplit.topdown.tables import Forest
 from gpusplit.topdown.trees import Stage
-
-LONG_SECONDS = 2.0
 
 
 class _TimedDevice:

@@ -21,6 +21,7 @@ from gpusplit.io.examples import grid_links
 
 FIRST_RELEASE = "c08f9e9"
 SEEDS = (1, 2, 3)
+LONG_SECONDS = 2.0
 RIGHT_WITHIN = 4.5  # standard errors
 GRID_LAW = Law.discrete([0, 100, 200], [0.001, 0.4995, 0.4995])
 
@@ -42,7 +43,11 @@ def first_release() -> Path:
 
 
 def _timed(code: Path, case: Case, seeds: tuple[int, ...] = (1,), **settings: Any) -> list[dict[str, Any]]:
-    jobs = json.dumps([case["keywords"] | settings | {"seed": seed} for seed in seeds], default=str)
+    return _run_jobs(code, [case["keywords"] | settings | {"seed": seed} for seed in seeds])
+
+
+def _run_jobs(code: Path, keywords: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    jobs = json.dumps(keywords, default=str)
     script, environment = Path(__file__).with_name("timed.py"), os.environ | {"PYTHONPATH": str(code)}
     done = subprocess.run(
         [sys.executable, script], input=jobs, env=environment, capture_output=True, text=True, check=True
@@ -76,19 +81,35 @@ def large_cases() -> dict[str, Case]:
 
 
 def large() -> None:
-    header("Case", "0.1.0, s", "0.1.0", "Now, s", "Now", "Gain", "Lower bound over estimate", "Two threads over one")
+    header("Case", "0.1.0, s", "0.1.0", "Now, s", "Now", "Gain", "Lower bound over estimate")
     gains, times = [], {}
     for name, case in large_cases().items():
         old, new = _timed(first_release(), case), _timed(ROOT, case, SEEDS)
         times[name] = _seconds(new)
         gains.append(_seconds(old) / times[name])
         lower = min(each["bounds"][0] / each["unreliability"] for each in new)
-        threaded = times[name] / _seconds(_timed(ROOT, case, SEEDS, threads=2)) if times[name] > 2 else ""
-        row(name, _seconds(old), _verdict(case, old), times[name], _verdict(case, new), gains[-1], lower, threaded)
-    row("geometric mean", "", "", geometric_mean(times.values()), "", geometric_mean(gains), "", "")
+        row(name, _seconds(old), _verdict(case, old), times[name], _verdict(case, new), gains[-1], lower)
+    row("geometric mean", "", "", geometric_mean(times.values()), "", geometric_mean(gains), "")
     print(f"\nFrom grid71 to grid224, time grows {times['grid224'] / times['grid71']:.1f} times.")
     result, peak = outcome(command(*grid_arguments(_folder(), 708), "--threads", 1))
     print(f"1,001,112 links: {result['seconds']:.1f} s after reading, converged {result['converged']}, {peak:,} MiB.")
+
+
+def cores() -> None:
+    """In turns, since the machine's speed drifts."""
+    header("Case", "One thread, s", "Two threads over one")
+    for name, case in large_cases().items():
+        if _seconds(_timed(ROOT, case)) > LONG_SECONDS:
+            runs = _run_jobs(ROOT, [case["keywords"] | {"seed": seed, "threads": n} for seed in SEEDS for n in (1, 2)])
+            row(name, _seconds(runs[::2]), _seconds(runs[::2]) / _seconds(runs[1::2]))
+
+
+def bounds() -> None:
+    header("Case", "Seconds", "Lower bound over the answer", "Upper bound", "Closed to 1%")
+    for name, case in large_cases().items():
+        (result,) = _timed(ROOT, case, method="bounds", time_limit=10)
+        low, high = (each / case["unreliability"] for each in result["bounds"])
+        row(name, result["seconds"], low, high if result["bounds"][1] < 1 else "none", result["converged"])
 
 
 def tight() -> None:
