@@ -18,11 +18,22 @@ SLICE_WORK = 2_000_000
 FIRST_WORK = 50_000
 CROSS_CHECK_WORK = 1_000_000
 UNLIMITED = 2**62
+# Unless they are asked for, boxes are for small networks with few states.
+FEW_EDGES, FEW_STATES = 400, 32
 
 
 def require_discrete(problem: Problem, method: str) -> None:
     if not problem.discrete:
         raise UnsupportedError(method, "needs discrete laws, and some capacity here is continuous", "known-cuts")
+
+
+def rounding_of(problem: Problem) -> float:
+    """A box's probability takes a few roundings for each constraint in its chain."""
+    return 1e-15 * (len(problem.laws.low) + 4 * problem.components)
+
+
+def suits_boxes(problem: Problem) -> bool:
+    return problem.discrete and problem.edges <= FEW_EDGES and int(problem.bands.length.max(initial=0)) <= FEW_STATES
 
 
 class Decomposition:
@@ -81,9 +92,7 @@ class Decomposition:
 
     def result(self) -> Result:
         failed, undecided, working = self.masses()
-        # A box's probability takes a few roundings for each constraint in its chain.
-        rounding = 1e-15 * (len(self.problem.laws.low) + 4 * self.problem.components)
-        result = certified(failed, undecided, working, self._run.settings, rounding)
+        result = certified(failed, undecided, working, self._run.settings, rounding_of(self.problem))
         details = {"boxes": int(self.store.counts[boxes.SPLITS]), "open_boxes": len(self.open_masses)}
         return replace(result, method="bounds", details=details)
 

@@ -6,9 +6,8 @@ from gpusplit.cuts.pool import ROUNDING, Pool
 from gpusplit.cuts.search import Searches
 from gpusplit.cuts.tree import CutTree
 from gpusplit.flows.outages import factor_out
-from gpusplit.flows.transport import make_transport
+from gpusplit.flows.transport import Transport
 from gpusplit.model.result import Result
-from gpusplit.problem.problem import Problem
 from gpusplit.sampling.run import Run
 from gpusplit.sampling.summary import SMALLEST_CERTAIN, certified
 
@@ -19,18 +18,24 @@ TREE_WORK, TREE_WORK_A_USE, MOST_TREE_USES, NEAR = 200_000, 1000, 100_000, 100
 FLOOR_SHARE = 1e-5
 # Rough estimates may say that nothing works; the run itself will find out.
 LEAST_RELIABILITY = 0.05
+# A goal may ask for no less than this share of the relative error on the rest.
+STRICTEST = 1e-4
 
 
 class Known:
     """The single outages are found at once. The pool and the tree are of the `rest`: the problem without them."""
 
-    def __init__(self, problem: Problem, run: Run) -> None:
-        self._run, transport = run, make_transport(problem)
+    def __init__(self, transport: Transport, run: Run, goal: float = 0.0) -> None:
+        self._run, self.whole = run, transport
+        self.goal = goal
+        """If not 0, the standard error that is asked for: the answer is then only a means to another."""
         self.base = base = transport.base_flows(run.check)
         self.failing, self.working, self.critical, self.rest = factor_out(transport, base, run.check)
         run.pilot_estimate = self.failing
-        if self.critical:
-            run.note(f"{self.critical:,} of the components can fail it alone, with probability {self.failing:.4g}")
+        if count := len(self.critical):
+            run.note(
+                f"{count:,} components, merged ones included, can fail it alone, with probability {self.failing:.4g}"
+            )
         self.pool = Pool(self.rest.problem, run.key("trial"), run.check)
         self.searches = Searches(self.rest, self.pool, run.key("search"), run.check)
         self._tree = CutTree(self.rest, base, self.pool, run.check)
@@ -38,8 +43,10 @@ class Known:
 
     def tolerance(self, rest: float) -> float:
         """The standard error that is asked for, on the rest's scale, if that is its unreliability."""
-        unreliability = self.failing / max(self.working, SMALLEST_CERTAIN) + rest
-        return self._run.settings.rel_error * min(unreliability, max(1 - rest, LEAST_RELIABILITY))
+        error, unreliability = self._run.settings.rel_error, self.failing / max(self.working, SMALLEST_CERTAIN) + rest
+        if self.goal:
+            return max(self.goal, STRICTEST * error * rest)
+        return error * min(unreliability, max(1 - rest, LEAST_RELIABILITY))
 
     def raise_floor(self, rest: float) -> None:
         self.pool.floor = max(self.pool.floor, FLOOR_SHARE * self.tolerance(min(0.5, rest)))

@@ -54,6 +54,18 @@ def with_any(cuts: CutList, marked: np.ndarray) -> np.ndarray:
     return np.diff(np.append(0, np.cumsum(marked[cuts.component]))[cuts.first]) > 0
 
 
+def with_others_at_top(cuts: CutList, kept: np.ndarray, spans: np.ndarray) -> CutList:
+    """Only the `kept` components stay members. Cuts that can then no longer be short are left out."""
+    cut, stays = np.repeat(np.arange(len(cuts.demand)), np.diff(cuts.first)), kept[cuts.component]
+    gains = np.minimum(spans[cuts.component], cuts.demand[cut] // cuts.times + 1) * cuts.times * ~stays
+    possible = np.bincount(cut, gains, len(cuts.demand)) <= cuts.demand  # in floats, so that the sums below fit
+    demand = cuts.demand.copy()
+    np.subtract.at(demand, cut, gains * possible[cut])
+    first = np.append(0, np.cumsum(stays))[cuts.first]
+    fewer = CutList(first, cuts.component[stays], cuts.times[stays], demand, cuts.name)
+    return chosen_cuts(fewer, np.flatnonzero(possible & (demand > 0)))
+
+
 def joined_cuts(one: CutList, other: CutList) -> CutList:
     return CutList(np.append(one.first, one.first[-1] + other.first[1:]), *map(np.append, one[1:], other[1:]))
 

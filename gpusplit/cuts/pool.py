@@ -87,14 +87,19 @@ def _bonferroni(
     return total
 
 
+def blank_grids(count: int) -> Grids:
+    return Grids(np.ones(count, np.int64), np.zeros(count, np.int64), np.zeros(count), np.zeros(count))
+
+
 class Pool:
     def __init__(self, problem: Problem, key: np.uint64, check: Callable[[], None]) -> None:
         self.problem, self.tilts, self._check = problem, make_tilts(problem), check
-        self.cuts, self.grids = no_cuts(), self._blank(0)
+        self.cuts, self.grids = no_cuts(), blank_grids(0)
         self.finders = np.zeros(0, np.int64)
         """A bit for each independent search that found the cut."""
         self.floor = 0.0
         """No cut below this is kept."""
+        self.negligible = NEGLIGIBLE
         self._dropped = np.zeros(0, np.uint64)
         self._crowded_out: list[tuple[CutList, np.ndarray]] = []
         self._convolved: set[int] = set()
@@ -112,21 +117,17 @@ class Pool:
         """No sample of the union is larger."""
         return float(self.grids.cover.sum())
 
-    @staticmethod
-    def _blank(count: int) -> Grids:
-        return Grids(np.ones(count, np.int64), np.zeros(count, np.int64), np.zeros(count), np.zeros(count))
-
     def add(self, cuts: CutList, finder: int = 0) -> None:
         self.finders[np.isin(self.cuts.name, cuts.name)] |= finder
         distinct = np.sort(np.unique(cuts.name, return_index=True)[1])
         cuts = chosen_cuts(cuts, distinct[~np.isin(cuts.name[distinct], np.append(self.cuts.name, self._dropped))])
         if not len(cuts.demand):
             return
-        grids, cover, done = self._blank(len(cuts.demand)), make_cover(cuts, self.tilts), 0
+        grids, cover, done = blank_grids(len(cuts.demand)), make_cover(cuts, self.tilts), 0
         while done < len(cuts.demand):
             self._check()
-            done = weigh(self.problem.bands, self.tilts, cuts, grids, cover, done, self.floor, NEGLIGIBLE, True)
-            self.floor = max(self.floor, NEGLIGIBLE * float(grids.least.max()))
+            done = weigh(self.problem.bands, self.tilts, cuts, grids, cover, done, self.floor, self.negligible, True)
+            self.floor = max(self.floor, self.negligible * float(grids.least.max()))
         self.cuts, self.grids = joined_cuts(self.cuts, cuts), Grids(*map(np.append, self.grids, grids))
         self.finders = np.append(self.finders, np.full(len(cuts.demand), finder))
         self._convolve_crowds()
@@ -139,7 +140,7 @@ class Pool:
         for cut in crowded[np.argsort(-grids.cover[crowded], kind="stable")[:CONVOLVED_CROWDS]].tolist():
             if (name := int(self.cuts.name[cut])) not in self._convolved:
                 self._convolved.add(name)
-                own, alone = self._blank(1), chosen_cuts(self.cuts, np.array([cut]))
+                own, alone = blank_grids(1), chosen_cuts(self.cuts, np.array([cut]))
                 weigh(self.problem.bands, self.tilts, alone, own, make_cover(alone, self.tilts), 0, 0.0, 0.0, False)
                 grids.least[cut] = own.least[0]
                 if own.cover[0] < grids.cover[cut]:

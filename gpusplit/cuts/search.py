@@ -74,7 +74,7 @@ class Searches:
         self.run_work = CALL_WORK + CONTRACTION_WORK * problem.edges
         """Of one contraction."""
 
-    def advance(self, search: int, work: float, down_to: float = 0.0) -> None:
+    def advance(self, search: int, work: float, down_to: float = 0.0, polished: int = POLISHED) -> None:
         """Go on with this search for about so much work, and for one contraction at least.
 
         A contraction offers its likeliest clusters or, if `down_to` is given, all whose bound is above that, in random
@@ -93,15 +93,15 @@ class Searches:
             else:
                 anchored += self._anchor(rng, balances, hub, notebook, work - contracted - anchored)
         self._pool.add(written(notebook), 1 << search)
-        if down_to and self._transport.commodities <= POLISHED:
-            self._pool.add(self._polish(rng, search), 1 << search)
+        if down_to and polished and self._transport.commodities <= POLISHED:
+            self._pool.add(self._polish(rng, search, polished), 1 << search)
 
-    def _polish(self, rng: np.random.Generator, search: int) -> CutList:
+    def _polish(self, rng: np.random.Generator, search: int, count: int) -> CutList:
         """Where one of this search's cuts is short, the minimum cut is often a likelier neighbour of it."""
         problem, pool, transport = self._problem, self._pool, self._transport
-        notebook, own = make_notebook(problem.components, POLISHED), np.flatnonzero(pool.finders >> search & 1)
+        notebook, own = make_notebook(problem.components, count), np.flatnonzero(pool.finders >> search & 1)
         odds = np.sqrt(pool.grids.cover[own])
-        for cut in rng.choice(own, min(POLISHED, len(own)), False, odds / odds.sum()).tolist() if len(own) else ():
+        for cut in rng.choice(own, min(count, len(own)), False, odds / odds.sum()).tolist() if len(own) else ():
             self._check()
             capacities = pool.state_near(cut, rng.integers(2**64, dtype=np.uint64))[problem.component] * transport.scale
             for commodity in range(transport.commodities):

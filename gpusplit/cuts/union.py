@@ -36,7 +36,7 @@ class Union(NamedTuple):
     stride: np.ndarray  # uint64 [components] of its sequence; 0 for independent draws
 
 
-class _State(NamedTuple):
+class Drawn(NamedTuple):
     """Capacities are drawn when they are first looked at."""
 
     gain: np.ndarray  # int64 [components]
@@ -44,7 +44,7 @@ class _State(NamedTuple):
     tilted: np.ndarray  # float64 [tilts, bands] running sums of the tilted laws; 0 until they are first needed
 
 
-class _Sample(NamedTuple):
+class Sample(NamedTuple):
     key: np.uint64
     replication: np.uint64
     """Its key."""
@@ -61,20 +61,20 @@ def strides(cuts: CutList, components: int) -> np.ndarray:
 
 
 @device
-def _draw(sample: _Sample, component: int) -> float:
+def draw(sample: Sample, component: int) -> float:
     stride = sample.stride[component]
     start = subkey(sample.replication, -1 - component) if stride else subkey(sample.key, 2 * component)
     return unit(start + sample.number * stride)
 
 
 @device
-def _shortfall(bands: Bands, cuts: CutList, cut: int, state: _State, sample: _Sample) -> int:
+def shortfall(bands: Bands, cuts: CutList, cut: int, state: Drawn, sample: Sample) -> int:
     """Positive if the cut is short."""
     left, key = cuts.demand[cut], sample.key
     for member in range(cuts.first[cut], cuts.first[cut + 1]):
         component, times = cuts.component[member], cuts.times[member]
         if state.key[component] != key:
-            capacity = quantile(bands, component, _draw(sample, component))
+            capacity = quantile(bands, component, draw(sample, component))
             state.gain[component], state.key[component] = capacity - bands.low[bands.start[component]], key
         if times > 1 and state.gain[component] > left // times:  # the product could overflow
             return 0
@@ -86,13 +86,13 @@ def _shortfall(bands: Bands, cuts: CutList, cut: int, state: _State, sample: _Sa
 
 @device
 def _draw_lumpy(
-    bands: Bands, cuts: CutList, cover: Cover, lumpy: int, columns: int, state: _State, sample: _Sample
+    bands: Bands, cuts: CutList, cover: Cover, lumpy: int, columns: int, state: Drawn, sample: Sample
 ) -> int:
     """Returns the cells that they use."""
     used, key = 0, sample.key
     for row in range(lumpy):
         component, at = cuts.component[cover.members[row]], row * columns + used
-        left, below, piece = _draw(sample, component) * cover.onward[at], 0.0, cover.first_piece[row]
+        left, below, piece = draw(sample, component) * cover.onward[at], 0.0, cover.first_piece[row]
         while piece + 1 < cover.first_piece[row + 1] and used + cover.piece_cells[piece + 1] < columns:
             left -= cover.piece_mass[piece] * cover.onward[at + columns + cover.piece_cells[piece]]
             if left < 0:
@@ -105,7 +105,7 @@ def _draw_lumpy(
 
 
 @device
-def _draw_tilted(bands: Bands, component: int, theta: float, sums: np.ndarray, sample: _Sample) -> int:
+def _draw_tilted(bands: Bands, component: int, theta: float, sums: np.ndarray, sample: Sample) -> int:
     """A gain."""
     start, length = signed(bands.start[component]), signed(bands.length[component])
     if sums[start + length - 1] == 0:
@@ -114,7 +114,7 @@ def _draw_tilted(bands: Bands, component: int, theta: float, sums: np.ndarray, s
             width = bands.high[band] - bands.low[band] + 1
             total += tilted_mass(theta, bands.probability[band], bands.low[band] - bands.low[start], width)
             sums[band] = total
-    band = signed(first_above(sums, start, length, _draw(sample, component) * sums[start + length - 1]))
+    band = signed(first_above(sums, start, length, draw(sample, component) * sums[start + length - 1]))
     gain, width = bands.low[band] - bands.low[start], bands.high[band] - bands.low[band]
     if width:
         inside = uniform(sample.key, 2 * component + 1)
@@ -123,14 +123,29 @@ def _draw_tilted(bands: Bands, component: int, theta: float, sums: np.ndarray, s
 
 
 @device
-def _count(union: Union, cut: int, weight: float, state: _State, sample: _Sample, sums: np.ndarray) -> None:
+def draw_members(union: Union, cut: int, cover: Cover, lumpy: int, columns: int, state: Drawn, sample: Sample) -> float:
+    """From the cut's tabulated cover. Returns the weight."""
+    bands, tilts, cuts = union.bands, union.tilts, union.cuts
+    used = _draw_lumpy(bands, cuts, cover, lumpy, columns, state, sample)
+    tilt, left = cover.tilt[used], cuts.demand[cut] - 1 - used * union.grids.cell[cut]
+    if tilt == NO_CROWD:
+        return 1.0
+    for member in cover.members[lumpy : cuts.first[cut + 1] - cuts.first[cut]]:
+        component = cuts.component[member]
+        gain = _draw_tilted(bands, component, tilts.theta[tilt], state.tilted[tilt], sample)
+        state.gain[component], state.key[component], left = gain, sample.key, max(-1, left - gain)
+    return math.exp(-tilts.theta[tilt] * left)
+
+
+@device
+def _count(union: Union, cut: int, weight: float, state: Drawn, sample: Sample, sums: np.ndarray) -> None:
     """Its own cut must be short, and no earlier one. Later ones only add finders, up to three."""
     cuts, found, others = union.cuts, 0, 0
     for turn in range(len(cuts.demand)):
         if turn > cut and others & (others - 1):
             break
         other = cut if turn == 0 else turn - (turn <= cut)
-        short = _shortfall(union.bands, cuts, other, state, sample) > 0
+        short = shortfall(union.bands, cuts, other, state, sample) > 0
         sums[WORK] += 0.5 + (cuts.first[other + 1] - cuts.first[other]) / 8
         if turn <= cut and short != (turn == 0):
             return
@@ -141,7 +156,7 @@ def _count(union: Union, cut: int, weight: float, state: _State, sample: _Sample
 
 
 @compiled_in_place
-def _sample(union: Union, cover: Cover, state: _State, keys: np.ndarray, effort: int, sums: np.ndarray) -> None:
+def _sample(union: Union, cover: Cover, state: Drawn, keys: np.ndarray, effort: int, sums: np.ndarray) -> None:
     bands, tilts, cuts, grids, _, cumulative, stride = union
     for cut in range(len(cumulative)):  # systematic allocation, so that a cut's table serves all its samples
         before, after = cumulative[cut - 1] / cumulative[-1] if cut else 0.0, cumulative[cut] / cumulative[-1]
@@ -154,16 +169,8 @@ def _sample(union: Union, cover: Cover, state: _State, keys: np.ndarray, effort:
                         bands, tilts, cuts, cut, grids.cell[cut], grids.tilt[cut], signed(0), cover
                     )
                 key, members = subkey(keys[replication], number + 1), cuts.first[cut + 1] - cuts.first[cut]
-                sample = _Sample(key, keys[replication], np.uint64(number), stride)
-                used = _draw_lumpy(bands, cuts, cover, lumpy, columns, state, sample)
-                tilt, weight = cover.tilt[used], 1.0
-                if tilt != NO_CROWD:
-                    left = cuts.demand[cut] - 1 - used * grids.cell[cut]
-                    for member in cover.members[lumpy:members]:
-                        component = cuts.component[member]
-                        gain = _draw_tilted(bands, component, tilts.theta[tilt], state.tilted[tilt], sample)
-                        state.gain[component], state.key[component], left = gain, key, max(-1, left - gain)
-                    weight = math.exp(-tilts.theta[tilt] * left)
+                sample = Sample(key, keys[replication], np.uint64(number), stride)
+                weight = draw_members(union, cut, cover, lumpy, columns, state, sample)
                 sums[replication, WORK] += members + cover.first_piece[lumpy] / 16
                 _count(union, cut, weight, state, sample, sums[replication])
 
@@ -171,9 +178,9 @@ def _sample(union: Union, cover: Cover, state: _State, keys: np.ndarray, effort:
 def sample_union(
     union: Union, tilted: np.ndarray, stream: np.uint64, first: int, count: int, effort: int
 ) -> np.ndarray:
-    """float64 [count, 4]: means of `effort` samples. `tilted` is as in `_State`, and can serve the next call too."""
+    """float64 [count, 4]: means of `effort` samples. `tilted` is as in `Drawn`, and can serve the next call too."""
     components = len(union.bands.start)
-    state = _State(np.empty(components, np.int64), np.zeros(components, np.uint64), tilted)
+    state = Drawn(np.empty(components, np.int64), np.zeros(components, np.uint64), tilted)
     sums = np.zeros((count, 4))
     keys = subkeys(stream, np.arange(first, first + count))
     _sample(union, make_cover(union.cuts, union.tilts), state, keys, effort, sums)
@@ -184,6 +191,6 @@ def sample_union(
 def draw_state(union: Union, tilted: np.ndarray, key: np.uint64, capacities: np.ndarray) -> None:
     """Give the members of a union's only cut their capacities in one draw from its cover."""
     bands, members = union.bands, union.cuts.component
-    state = _State(np.empty(len(capacities), np.int64), np.zeros(len(capacities), np.uint64), tilted)
+    state = Drawn(np.empty(len(capacities), np.int64), np.zeros(len(capacities), np.uint64), tilted)
     _sample(union, make_cover(union.cuts, union.tilts), state, np.array([key]), 1, np.zeros((1, 4)))
     capacities[members] = bands.low[bands.start[members]] + state.gain[members]

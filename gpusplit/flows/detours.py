@@ -63,6 +63,13 @@ class Task(NamedTuple):
     """The work after which a side of a search gives up."""
 
 
+def fixed_rungs(capacities: np.ndarray) -> Rungs:
+    """Each component has just its entry of `capacities`, which the caller may change."""
+    count, each = len(capacities), np.arange(len(capacities), dtype=np.uint32)
+    ones = np.ones_like(each), np.ones(count, np.uint8)
+    return Rungs(each, *ones, capacities, capacities, np.ones(0), np.zeros(count), capacities)
+
+
 def scratch_shapes(graph: Graph, entries: int, levels: int, flows: int, room: int) -> list[tuple[int, type]]:
     """The length and type of each field of `Scratch`."""
     by_node = [(len(graph.first) - 1, np.uint32)] * 3

@@ -22,12 +22,13 @@ from gpusplit.flows.detours import (
     Rungs,
     Scratch,
     Task,
+    fixed_rungs,
     mend,
     rewind,
     scratch_shapes,
 )
 from gpusplit.flows.transport import BaseFlows, Transport
-from gpusplit.problem.laws import Laws, chosen_laws, law_of_band, tidy_laws
+from gpusplit.problem.laws import chosen_laws, law_of_band, tidy_laws
 from gpusplit.problem.problem import Graph
 
 SLICE_WORK = 10_000_000
@@ -37,8 +38,8 @@ class Outages(NamedTuple):
     failing: float
     """The probability of at least one."""
     working: float
-    critical: int
-    """The number of components that can fail the system alone."""
+    critical: np.ndarray
+    """The components that can fail the system alone."""
     rest: Transport
     """Given that none does."""
 
@@ -85,9 +86,7 @@ def _find_least(
 def least_capacities(transport: Transport, base: BaseFlows, check: Callable[[], None]) -> np.ndarray:
     """int64 [components]: the least that each needs while all others are at their top."""
     problem = transport.problem
-    count, tops, least = problem.components, problem.highest * transport.scale, problem.lowest.copy()
-    each = np.arange(count, dtype=np.uint32)
-    rungs = Rungs(each, np.ones_like(each), np.ones(count, np.uint8), tops, tops, np.ones(0), np.zeros(count), tops)
+    rungs, least = fixed_rungs(problem.highest * transport.scale), problem.lowest.copy()
     own = Scratch(*(np.zeros(*shape) for shape in scratch_shapes(problem.graph, DETOUR_ENTRIES, 1, 1, problem.edges)))
     for commodity in range(transport.commodities):
         uses, flow = slice(*base.first[commodity : commodity + 2]), np.zeros(problem.edges, np.int64)
@@ -106,17 +105,12 @@ def factor_out(transport: Transport, base: BaseFlows, check: Callable[[], None])
     problem, least = transport.problem, least_capacities(transport, base, check)
     critical = np.flatnonzero(least > problem.lowest)
     if not len(critical):
-        return Outages(0.0, 1.0, 0, transport)
+        return Outages(0.0, 1.0, critical, transport)
     laws = chosen_laws(problem.laws, problem.law_of[critical])
     law, width = law_of_band(laws), laws.high - laws.low + 1
     lost = np.clip(least[critical][law] - laws.low, 0, width)
     kept = laws.probability * ((width - lost) / width)
     failing, working = np.bincount(law, laws.probability * (lost / width)), np.bincount(law, kept)
     logarithm = math.fsum(np.where(failing < 0.5, np.log1p(-np.minimum(failing, 0.5)), np.log(working)))
-    new, old = tidy_laws(law, kept / working[law], laws.low + lost, laws.high), problem.laws
-    both = Laws(np.append(old.first, old.first[-1] + new.first[1:]), *map(np.append, old[1:], new[1:]))
-    law_of = problem.law_of.copy()
-    law_of[critical] = len(old.first) - 1 + np.arange(len(critical))
-    rest = replace(problem, laws=both, law_of=law_of)
-    vars(rest)["graph"] = problem.graph  # cached, and the same
-    return Outages(-math.expm1(logarithm), math.exp(logarithm), len(critical), replace(transport, problem=rest))
+    rest = problem.with_laws(critical, tidy_laws(law, kept / working[law], laws.low + lost, laws.high))
+    return Outages(-math.expm1(logarithm), math.exp(logarithm), critical, replace(transport, problem=rest))

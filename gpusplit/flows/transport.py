@@ -134,12 +134,13 @@ def sure_capacities(problem: Problem) -> np.ndarray:
     return bands.low[np.minimum(band, bands.start + bands.length - 1)]
 
 
-def make_transport(problem: Problem) -> Transport:
+def make_transport(problem: Problem, grouped: bool = True) -> Transport:
+    """Unless `grouped`, each of the problem's commodities stays one."""
     if len(problem.demands) == 1:
         return _without_loads(problem)
     count = len(problem.demands)
     hub, other, amount, group = problem.sources, problem.sinks, problem.demands, np.arange(count)
-    if problem.binary:  # those that share a source travel as one, and then those that share a sink
+    if problem.binary and grouped:  # those that share a source travel as one, and then those that share a sink
         inwards = np.bincount(hub)[hub] < np.bincount(other)[other]
         hub, other, amount = np.where(inwards, other, hub), np.where(inwards, hub, other), np.where(inwards, -1, 1)
         group = np.unique(2 * hub + inwards, return_inverse=True)[1]

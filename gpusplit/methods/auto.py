@@ -7,8 +7,9 @@ reached, since the first ones answer small questions sooner than the last can be
 import math
 from dataclasses import replace
 
-from gpusplit.bounds.decomposition import Decomposition
+from gpusplit.bounds.decomposition import Decomposition, suits_boxes
 from gpusplit.compiling.jit import off_the_clock
+from gpusplit.flows.transport import make_transport
 from gpusplit.methods import load_method
 from gpusplit.model.result import Result
 from gpusplit.problem.problem import Problem
@@ -16,8 +17,8 @@ from gpusplit.sampling.run import OutOfTime, Run
 from gpusplit.sampling.stopping import nothing_known
 from gpusplit.sampling.summary import within_bounds
 
-# Boxes are for small networks with few states. They get more work, as the samplers need, when the goal is tight.
-BOX_EDGES, BOX_STATES, BOX_WORK, MOST_BOX_WORK = 400, 32, 400_000, 300_000_000
+# Boxes get more work, as the samplers need, when the goal is tight.
+BOX_WORK, MOST_BOX_WORK = 400_000, 300_000_000
 PROMISING = 0.9
 NARROW, SWEEP_WORK, MOST_SWEEP_WORK = 24, 150_000, 10_000_000
 # From this share of failing states on, the reliability may be too small to sample plainly.
@@ -27,8 +28,7 @@ MOST_PATHS_EXCESS = 300
 
 
 def estimate(problem: Problem, run: Run) -> Result:
-    settings = run.settings
-    if settings.effort or settings.replications or settings.levels:
+    if run.settings.fixes_splitting:
         run.note("auto chose splitting, because its effort, replications or levels were given")
         return replace(load_method("splitting")(problem, run), method="splitting")
     found: list[Result] = []
@@ -52,7 +52,7 @@ def _tightness(run: Run) -> float:
 
 
 def _boxes(problem: Problem, run: Run, boldness: float = 1.0) -> Result | None:
-    if not problem.discrete or problem.edges > BOX_EDGES or problem.bands.length.max() > BOX_STATES:
+    if not suits_boxes(problem):
         return None
     decomposition, work = Decomposition(problem, run), min(MOST_BOX_WORK, BOX_WORK * _tightness(run) * boldness)
     bounds = decomposition.tighten(int(max(BOX_WORK, work / 30)))
@@ -71,7 +71,7 @@ def _sample(problem: Problem, run: Run, found: list[Result]) -> Result:
     with off_the_clock:
         from gpusplit.cuts.known import Known
         from gpusplit.methods.known_cuts import Sampler
-    known = Known(problem, run)
+    known = Known(make_transport(problem), run)
     found.append(known.bounds())
     sampler = Sampler(problem, known, run)
     if sampler.failing_share() >= NEARLY_ALWAYS and (result := _tiny_reliability(problem, run, found)):

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 from gpusplit.bounds.decomposition import Decomposition, require_discrete
 from gpusplit.cuts.known import Known
+from gpusplit.flows.transport import make_transport
 from gpusplit.model.result import Result
 from gpusplit.problem.problem import Problem
 from gpusplit.sampling.run import OutOfTime, Run
@@ -31,7 +32,7 @@ def estimate(problem: Problem, run: Run) -> Result:
     result = decomposition.tighten(work)
     while not (result.converged or result.warnings or decomposition.ended):  # boxes and cuts take turns
         with contextlib.suppress(OutOfTime):
-            known = known or Known(problem, run)
+            known = known or Known(make_transport(problem), run)
             known.tighten(work)
         cuts, work = known.bounds() if known else result, 2 * work
         result = tighter(decomposition.result(), cuts, run.settings)
@@ -44,7 +45,7 @@ def estimate(problem: Problem, run: Run) -> Result:
 
 
 def _by_cuts_alone(problem: Problem, run: Run) -> Result:
-    known, work, why = Known(problem, run), FIRST_TURN, "the cut tree could go no deeper"
+    known, work, why = Known(make_transport(problem), run), FIRST_TURN, "the cut tree could go no deeper"
     try:
         while known.tighten(work) and not known.bounds().converged:
             work *= 2

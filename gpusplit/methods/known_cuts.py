@@ -7,15 +7,15 @@ that of failing in any other way from trees of states. The sum is unbiased whate
 import contextlib
 import math
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
-from gpusplit.cuts.evidence import Recapture
 from gpusplit.cuts.known import Known
 from gpusplit.cuts.lists import no_cuts
 from gpusplit.devices import offloading
 from gpusplit.devices.placement import Placement
+from gpusplit.flows.transport import make_transport
 from gpusplit.methods import splitting
 from gpusplit.model.result import Result
 from gpusplit.model.settings import Settings
@@ -24,36 +24,22 @@ from gpusplit.sampling.batches import side_by_side
 from gpusplit.sampling.run import OutOfTime, Run
 from gpusplit.sampling.stopping import TooSlow, nothing_known, sample_until
 from gpusplit.sampling.summary import FEWEST_REPLICATIONS, Sampling, within_bounds
+from gpusplit.topdown.choosing import OFTEN, Chooser
 from gpusplit.topdown.cpu import WORK_A_SECOND
 from gpusplit.topdown.planning import REMAINDER_SHARE, UNION_SHARE, Plan, Planner
-from gpusplit.topdown.tables import Tempering
 
 REPLICATION_WORK = 5_000_000
-# Beyond this work, and so much for each edge, seeing every way of failing is dear enough to try holding some laws.
-MODEST_WORK, MODEST_WORK_AN_EDGE, BUDGET_GROWTH = 40_000_000, 20_000, 5
-# What to hold, from least to most: laws that are this often below their top, and whether only those of supplies.
-HOLDS = ((0.002, True), (2e-5, True), (0.015, False), (0.002, False), (2e-4, False), (2e-5, False))
-# The least allowance for what the searches missed, as a share of the tolerated error; the most, of the estimate.
-SEARCH_SHARE, MOST_SEARCH_ALLOWANCE = 0.3, 0.2
 MOST_CAUTION, PATIENCE = 10, 4
 # The upper bound gets this share of the sampler's forecast work, and these seconds past the time limit.
 TREE_SHARE, TREE_OVERTIME = 0.01, 0.3
-# From this share of failing states on, plain sampling is as good as anything.
-OFTEN = 0.4
 
 
 class Sampler:
     def __init__(self, problem: Problem, known: Known, run: Run) -> None:
         self._problem, self._known, self._run = problem, known, run
         self._placement, self._forecast = Placement(run, "trees"), 0.0
-        self._planner = self._planner_for(Tempering(known.rest, known.base))
-
-    def _planner_for(self, tempering: Tempering) -> Planner:
-        return Planner(tempering, self._known, self._run, partial(offloading.for_pilot, self._placement))
-
-    def failing_share(self) -> float:
-        """Of a few plain samples, single outages aside."""
-        return self._planner.scout(1.0).failing / self._known.rest.commodities
+        self._chooser = Chooser(known, run, partial(offloading.for_pilot, self._placement))
+        self._planner, self.failing_share = self._chooser.planner, self._chooser.failing_share
 
     def sample(self) -> Result:
         known, run, settings = self._known, self._run, self._run.settings
@@ -82,36 +68,10 @@ class Sampler:
         return self._described(result, 1, effort, effort, 0)
 
     def _sample_trees(self) -> Result:
-        """With nothing held if that is affordable, since only then can no way of failing hide from the trees."""
-        known, run = self._known, self._run
-        recapture, doubtful = Recapture(known.searches, known.pool, run), None
-        work: float = MODEST_WORK + MODEST_WORK_AN_EDGE * known.rest.problem.edges
-        most = max(work, min(run.settings.seconds_allowed, 3600) * WORK_A_SECOND)
-        while work < BUDGET_GROWTH * most:
-            if plan := self._planner.prepare(work):
-                return self._follow(self._planner, plan, 0.0)
-            for planner in self._holding:
-                if not recapture.rounds:  # the plan depends on how likely failure is
-                    recapture.search(SEARCH_SHARE * known.tolerance(self._planner.estimate))
-                if plan := planner.prepare(work):
-                    wanted = SEARCH_SHARE * known.tolerance(planner.estimate)
-                    allowance = recapture.allowance(planner.tempering.held, wanted, 2 * work)
-                    if allowance <= wanted:
-                        return self._follow(planner, plan, wanted)
-                    doubtful = (planner, plan, allowance)
-                    break
-            work *= BUDGET_GROWTH
-        if doubtful and doubtful[2] < MOST_SEARCH_ALLOWANCE * doubtful[0].estimate:
-            return self._follow(*doubtful)
-        run.note("too many cuts matter for a pool, and too many states fail on the way, so splitting took over")
-        return replace(splitting.estimate(self._problem, run), method="splitting")
-
-    @cached_property
-    def _holding(self) -> list[Planner]:
-        """With ever more of the commonest laws kept from tempering, so that their wide cuts crowd nothing out."""
-        temperings = [Tempering(self._known.rest, self._known.base, *hold) for hold in HOLDS]
-        distinct = {each.signature: each for each in temperings[::-1] if each.held.any()}
-        return [self._planner_for(each) for each in temperings if each in distinct.values()]
+        if choice := self._chooser.choose():
+            return self._follow(*choice)
+        self._run.note("too many cuts matter for a pool, and too many states fail on the way, so splitting took over")
+        return replace(splitting.estimate(self._problem, self._run), method="splitting")
 
     def _efforts(self, planner: Planner, plan: Plan) -> tuple[int, int]:
         """The trees, and the samples of the union, in one replication."""
@@ -121,7 +81,7 @@ class Sampler:
             error *= REMAINDER_SHARE / UNION_SHARE
         samples = max((union.spread / error) ** 2, 3 * self._known.pool.covers / error)
         # The pilots' figure for the remainder is rough, so the fewest replications do only what the allowance needs.
-        caution = min(MOST_CAUTION, max(1.0, plan.work / planner.least_work()))
+        caution = min(MOST_CAUTION, max(1.0, plan.work / planner.least_plan().work))
         replications = max(FEWEST_REPLICATIONS * caution, (plan.work + samples * union.work) / REPLICATION_WORK)
         trees = self._run.settings.effort or math.ceil(plan.states[0] / replications)
         return trees, max(8, math.ceil(samples * caution / replications))
@@ -160,11 +120,11 @@ class Sampler:
         return self._described(result, len(plan.times), trees, round(share * plan.visits), len(pool))
 
     def _described(self, result: Result, levels: int, effort: int, states: int, cuts: int) -> Result:
-        steps, critical = result.details["replications"] * states, self._known.critical
+        steps, critical = result.details["replications"] * states, len(self._known.critical)
         more = {"levels": levels, "effort": effort, "trajectory_steps": steps, "cuts": cuts, "single_outages": critical}
         return replace(result, method="known-cuts", details={**result.details, **more})
 
 
 def estimate(problem: Problem, run: Run) -> Result:
-    known = Known(problem, run)
+    known = Known(make_transport(problem), run)
     return known.search() or Sampler(problem, known, run).sample()

@@ -86,6 +86,11 @@ class Settings:
                 raise InputError(f"--{name.replace('_', '-')} must be a number {span}, not {value!r}")
 
     @property
+    def fixes_splitting(self) -> bool:
+        """Whether `auto` is to be `splitting`."""
+        return bool(self.effort or self.replications or self.levels)
+
+    @property
     def seconds_allowed(self) -> float:
         if self.time_limit is not None:
             return self.time_limit

@@ -117,7 +117,8 @@ class _Builder:
                 self.edges.append((destination[index[load.node]], sink, False, self.fixed(load.demand)))
             return [(source, sink, exact_sum([load.demand for load in question.demands]))]
         if question.pairs:
-            return [(origin[index[s]], destination[index[t]], exact(demand)) for s, t, demand in question.pairs]
+            amounts = {demand: exact(demand) for demand in {pair.demand for pair in question.pairs}}
+            return [(origin[index[s]], destination[index[t]], amounts[demand]) for s, t, demand, _ in question.pairs]
         one = Fraction(1)
         return [(origin[index[s]], destination[index[t]], one) for s, t in self._terminal_pairs(undirected)]
 

@@ -154,6 +154,14 @@ def last_band_below(
     return found - (values[found] >= limits)
 
 
+def chances_below(bands: Bands, capacities: np.ndarray) -> np.ndarray:
+    """float64 [components]: `chance_below`, each for its own capacity."""
+    band = last_band_below(bands, bands.low, capacities)
+    width, start = (bands.high - bands.low + 1)[band], bands.start.astype(np.int64)
+    inside = bands.probability[band] * np.minimum(1.0, (capacities - bands.low[band]) / width)
+    return np.where(band < start, 0.0, np.where(band > start, bands.at_most[band - 1], 0.0) + inside)
+
+
 def chance_of_less(laws: Laws, capacity: int) -> np.ndarray:
     """float64 [laws]"""
     width = laws.high - laws.low + 1

@@ -1,6 +1,6 @@
 """A question as exact integer tables: what every method works on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple
@@ -126,6 +126,15 @@ class Problem:
     def highest(self) -> np.ndarray:
         """int64 [components]"""
         return self.bands.high[self.bands.start + self.bands.length - 1]
+
+    def with_laws(self, components: np.ndarray, laws: Laws) -> "Problem":
+        """With these laws, in order, for those components."""
+        old, law_of = self.laws, self.law_of.copy()
+        law_of[components] = len(old.first) - 1 + np.arange(len(components))
+        both = Laws(np.append(old.first, old.first[-1] + laws.first[1:]), *map(np.append, old[1:], laws[1:]))
+        changed = replace(self, laws=both, law_of=law_of)
+        vars(changed)["graph"] = self.graph  # cached, and the same
+        return changed
 
 
 def _renumbered(numbers: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:

@@ -1,11 +1,14 @@
 """One estimation in progress: its settings, seed, clock and progress."""
 
 import contextlib
+import copy
 import hashlib
+import math
 import secrets
 import threading
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -42,6 +45,30 @@ class Run:
         self._progress = progress
         self._began = working_clock()
         self._limit = settings.seconds_allowed
+        self._name, self._span = "", (0.0, 1.0)
+
+    def part(
+        self, name: str = "", time: float = 1.0, span: tuple[float, float] = (0, 1), quiet: bool = False,
+        seconds: float = math.inf, **settings: Any,
+    ) -> "Run":  # fmt: skip
+        """A stage, with notes of its own and, if it is named, random numbers too.
+
+        It may take this share of the time that is left, and at most these `seconds`. Its progress fills this span of
+        the whole, unless it is `quiet`.
+        """
+        part, (low, high) = copy.copy(self), self._span
+        part.settings, part.notes = replace(self.settings, **settings) if settings else self.settings, []
+        part._name, part._limit = (
+            self._name + (name and name + "/"),
+            self.seconds + min(seconds, time * self.seconds_left),
+        )
+        part._span = (low + span[0] * (high - low), low + span[1] * (high - low))
+        part._progress = None if quiet else self._progress
+        return part
+
+    @property
+    def is_watched(self) -> bool:
+        return self._progress is not None
 
     @property
     def seconds(self) -> float:
@@ -57,11 +84,11 @@ class Run:
     @contextlib.contextmanager
     def overtime(self, seconds: float) -> Iterator[None]:
         """For a last, brief piece of work that must not be lost to the time limit."""
-        self._limit += seconds
+        limit, self._limit = self._limit, self._limit + seconds
         try:
             yield
         finally:
-            self._limit = self.settings.seconds_allowed
+            self._limit = limit
 
     def check(self) -> None:
         if self.expired():
@@ -79,10 +106,11 @@ class Run:
 
     def key(self, stream: str) -> np.uint64:
         """The root of one named stream of random numbers, independent of every other."""
-        digest = hashlib.blake2b(f"{self.seed}/{stream}".encode(), digest_size=8).digest()
+        digest = hashlib.blake2b(f"{self.seed}/{self._name}{stream}".encode(), digest_size=8).digest()
         return np.uint64(int.from_bytes(digest, "little"))
 
     def report(self, fraction: float, unreliability: float, rel_error: float) -> None:
         if self._progress:
             by_clock = self.seconds / self.settings.seconds_allowed
+            fraction = self._span[0] + min(1.0, fraction) * (self._span[1] - self._span[0])
             self._progress(Progress(min(1.0, max(fraction, by_clock)), unreliability, rel_error))

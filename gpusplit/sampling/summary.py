@@ -70,6 +70,15 @@ def normal_quantile(confidence: float) -> float:
     return NormalDist().inv_cdf(0.5 + confidence / 2)
 
 
+def student_quantile(count: int, confidence: float) -> float:
+    """For the mean of so many replications; the normal one if they are too few to have a spread."""
+    if count < 2:
+        return normal_quantile(confidence)
+    with off_the_clock:
+        from scipy import special
+    return float(special.stdtrit(count - 1, 0.5 + confidence / 2))
+
+
 def moments(values: np.ndarray) -> tuple[float, float, float]:
     """Mean, its standard error, and the values' skewness; safe for values near 1e-300."""
     scale = float(np.abs(values).max(initial=0.0))

@@ -84,14 +84,19 @@ class Plan(NamedTuple):
 class Planner:
     """Runs pilots at ever smaller masses. They add the cuts that they meet to the pool.
 
-    place(walker, work) says where a pilot of about so much work is to run.
+    place(walker, work) says where a pilot of about so much work is to run. A `stride` above 1 tries fewer first times.
     """
 
     def __init__(
-        self, tempering: Tempering, known: Known, run: Run, place: Callable[[CpuWalker, float], Examine]
+        self,
+        tempering: Tempering,
+        known: Known,
+        run: Run,
+        place: Callable[[CpuWalker, float], Examine],
+        stride: int = 1,
     ) -> None:
         self.tempering, self._known, self._pool, self._run, self._place = tempering, known, known.pool, run, place
-        self._problem = tempering.transport.problem
+        self._problem, self._stride = tempering.transport.problem, stride
         self._scouted: dict[float, Scouted] = {}
         self._plans: dict[tuple[float, ...], Plan] = {}
         self._measured: np.ndarray | None = None  # rows of time, failing and work a state, from the last pilot
@@ -134,7 +139,7 @@ class Planner:
 
     def _cheapest(self, mass: float, hits: float, outside: float, error: float) -> Plan:
         best = None
-        for first in SCOUTED_TIMES.tolist():
+        for first in SCOUTED_TIMES[:: self._stride].tolist():
             plan = self._starting_at(first, mass, hits, outside, error)
             if best is None or plan.work < (FEW_TREES_GAIN if plan.narrow else 0.9) * best.work:
                 best = plan
@@ -198,9 +203,9 @@ class Planner:
         mass = self._resolution()
         return self._allocate(mass, HITS, outside, mass * REMAINDER_SHARE / (ERRORS * UNSEEN_SHARE))
 
-    def least_work(self) -> float:
-        """Of an answer whose known cuts leave nothing out."""
-        return self._for_the_answer(0.0).work
+    def least_plan(self) -> Plan:
+        """For an answer whose known cuts leave nothing out."""
+        return self._for_the_answer(0.0)
 
     def prepare(self, most_work: float) -> Plan | None:
         """The plan for the answer; None once it is clear that seeing all that matters takes more than this work.
@@ -213,7 +218,7 @@ class Planner:
             last = self._is_last(plan)
             if last or plan.work > LEAST_PILOT_WORK:
                 # Where the answer looks too dear, only a cheap pilot may still show that it is likelier than thought.
-                if self.least_work() > most_work and plan.work > most_work / 40:
+                if self.least_plan().work > most_work and plan.work > most_work / 40:
                     return None
                 limit = 10 * (plan.work + LEAST_PILOT_WORK)
                 while not self._pilot(plan, limit):  # the forecast was far off
@@ -222,7 +227,7 @@ class Planner:
                     plan, limit = self._allocate(self._mass, PILOT_HITS), 8 * limit
                 last = self._is_last(plan)
             if last:
-                return self._complete(plan) if self.least_work() <= most_work else None
+                return self._complete(plan) if self.least_plan().work <= most_work else None
             left = math.log(self._mass / self._resolution())
             self._mass /= math.exp(left / math.ceil(left / math.log(min(1e4, PILOT_GROWTH ** (1 / plan.times[0])))))
         return None
@@ -238,7 +243,7 @@ class Planner:
     def _complete(self, pilot: Plan) -> Plan:
         """While the cuts that are still missing make the answer dear, and pilots keep finding them, go on."""
         earlier, mass = math.inf, self._mass
-        while self._for_the_answer(self.outside).work > max(3 * self.least_work(), 40 * pilot.work):
+        while self._for_the_answer(self.outside).work > max(3 * self.least_plan().work, 40 * pilot.work):
             if self.outside > 0.7 * earlier:
                 break
             earlier, mass = self.outside, mass / min(8, PILOT_GROWTH ** (1 / pilot.times[0]))

@@ -74,6 +74,8 @@ class Tempering:
         """bool [components]"""
         self._held, self._outage = held[law], laws.probability[lowest]
         self._rare = self._outage < common
+        self.settled = (held & (laws.probability[laws.first[:-1]] >= common))[problem.law_of]
+        """bool [components]: the same in all of a tree's states."""
         self.signature = (int(held.sum()), int((self._held & self._rare).sum()))
         """Differs between two choices of what to hold if anything does."""
         self._final = (self._top | (self._held & ((band > lowest) | ~self._rare))).astype(np.uint8)
