@@ -2,6 +2,7 @@
 
 from gpusplit.io.formats import load_network, read_network
 from gpusplit.io.reading import Reading
+from gpusplit.io.tables.pairs import read_pairs
 from gpusplit.io.tables.risk_groups import read_risk_groups
 from gpusplit.io.tables.side_tables import read_demands, read_node_laws, read_supplies
 
@@ -11,6 +12,7 @@ __all__ = [
     "read_demands",
     "read_network",
     "read_node_laws",
+    "read_pairs",
     "read_risk_groups",
     "read_supplies",
 ]

@@ -13,7 +13,7 @@ _CHOICES: dict[str, tuple[str, ...]] = {
     "similar_names": ("merge", "keep"),
     "node_names": ("id", "label"),
 }
-COLUMN_OPTIONS = ("columns", "supply_columns", "demand_columns", "node_columns", "risk_group_columns")
+COLUMN_OPTIONS = ("columns", "supply_columns", "demand_columns", "node_columns", "risk_group_columns", "pair_columns")
 # A repeated flag is singular on the command line; Python takes that spelling too.
 _SPELLINGS = {name[:-1]: name for name in (*COLUMN_OPTIONS, "units", "terminals", "pairs")}
 _NEGATIONS = {"no_guide": "guide", "no_reduce": "reduce", "no_header": "header", "undirected": "directed"}
@@ -27,6 +27,7 @@ class ReadingOptions:
     demand_columns: Mapping[str, str] = field(default_factory=dict)
     node_columns: Mapping[str, str] = field(default_factory=dict)
     risk_group_columns: Mapping[str, str] = field(default_factory=dict)
+    pair_columns: Mapping[str, str] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)
     ignore: tuple[str, ...] = ()
     out_of_service: tuple[str, ...] = ()

@@ -37,6 +37,7 @@ class NodeLaw(NamedTuple):
 class Load(NamedTuple):
     node: str
     demand: float
+    group: str = ""
 
 
 class RiskGroup(NamedTuple):

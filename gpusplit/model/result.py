@@ -5,11 +5,12 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from gpusplit.model.display import Displayed, flat
 from gpusplit.model.version import __version__
 
 
 @dataclass(frozen=True, repr=False)
-class Result:
+class Result(Displayed):
     """`unreliability` and `reliability` each keep their own full precision. The names are the JSON's."""
 
     unreliability: float
@@ -54,6 +55,22 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         return json_ready(asdict(self))
+
+    def records(self) -> list[dict[str, Any]]:
+        return [flat(vars(self))]
+
+    def summary(self) -> list[tuple[str, str]]:
+        name = "reliability" if self.reliability < self.unreliability else "unreliability"
+        low, high = self.reliability_ci if name == "reliability" else self.ci
+        rows = [(name, f"{getattr(self, name):.6g}" + ("  (exact)" if self.bounds and not self.std_error else ""))]
+        if self.std_error:
+            interval = "certified" if self.bounds == self.ci else f"{self.confidence * 100:g}% interval"
+            rows.append((interval, f"{low:.6g} to {high:.6g}"))
+            rows.append(
+                ("rel. error", f"{self.rel_error * 100:.3g}%" + ("" if self.converged else "  (not converged)"))
+            )
+        rows.append(("method", f"{self.method} on {self.backend}, seed {self.seed}, {self.seconds:.2g} s"))
+        return rows + [("note", note) for note in self.notes]
 
 
 def json_ready(value: Any) -> Any:

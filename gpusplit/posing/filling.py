@@ -12,6 +12,9 @@ from gpusplit.model.network import NodeLaw
 from gpusplit.model.question import Question
 from gpusplit.posing.request import Request
 
+# Of a capacity that is uniform from 0.
+ANY_SHARE = 1e-12
+
 
 def _completer(
     capacity: float | None, probability: float | None, scale: float, connectivity: bool, flag: str
@@ -26,8 +29,20 @@ def _completer(
     return complete
 
 
+def check_demand_scale(scale: float) -> float:
+    if not 0 <= scale < math.inf:
+        raise InputError(f"--demand-scale must be finite and not negative, not {scale:g}")
+    return scale
+
+
 @without_garbage_collection()
 def with_complete_laws(question: Question, request: Request) -> Question:
+    """And with the demands scaled."""
+    if check_demand_scale(request.demand_scale) != 1 and question.connectivity:
+        warning = "--demand-scale has no effect: without a demand, only connectivity is asked"
+        question = replace(question, warnings=(*question.warnings, warning))
+    elif request.demand_scale != 1:
+        question = question.scaled(request.demand_scale)
     network, connectivity = question.network, question.connectivity
     capacity = None if request.capacity is None else check_capacity(request.capacity)
     probability, for_supplies = (
@@ -75,7 +90,7 @@ def with_complete_laws(question: Question, request: Request) -> Question:
     groups = tuple(group._replace(probability=group.probability * scale) for group in question.risk_groups)
     for group in groups:
         check_probability(group.probability, f"risk group {group.name!r}: the scaled probability")
-    return replace(
+    question = replace(
         question,
         network=network,
         supplies=tuple(_completed(supply, supply_law, "supply at") for supply in question.supplies),
@@ -83,6 +98,15 @@ def with_complete_laws(question: Question, request: Request) -> Question:
         risk_groups=groups,
         warnings=tuple(warnings),
     )
+    return _with_least_flow(question) if any(pair.any_flow for pair in question.pairs) else question
+
+
+def _with_least_flow(question: Question) -> Question:
+    """For the pairs that ask only to be connected: a demand that any link which is up can carry."""
+    ends = (band.low or band.high * ANY_SHARE for law in set(question.laws) for band in law.bands)
+    least = min((end for end in ends if 0 < end < math.inf), default=1.0)
+    pairs = tuple(pair._replace(demand=least) if pair.any_flow else pair for pair in question.pairs)
+    return replace(question, pairs=pairs, listed=pairs if question.listed else ())
 
 
 def _completed(entry: NodeLaw, complete: Callable[[Law | PartialLaw], Law], kind: str) -> NodeLaw:

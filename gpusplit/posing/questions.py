@@ -1,6 +1,5 @@
 """Which question a request asks of a network."""
 
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -11,16 +10,20 @@ from gpusplit.io.reading import Findings
 from gpusplit.io.tables.scales import unit_warnings
 from gpusplit.model.errors import InputError
 from gpusplit.model.network import Network, NodeLaw, node_text, whole_spelling
-from gpusplit.model.question import Pair, Question
+from gpusplit.model.question import Question
 from gpusplit.posing.filling import with_complete_laws
+from gpusplit.posing.pairs import all_pairs, checked_pair, given_pairs
 from gpusplit.posing.request import Request
 
 
-def pose(network: object, request: Request) -> Question:
-    """Read whatever is still a file, resolve names, and fill in and scale the laws."""
+def pose(network: object, request: Request, each: bool | None = None) -> Question:
+    """Read whatever is still a file, resolve names, and fill in and scale the laws.
+
+    `each` overrules the request on whether pairs get a result each.
+    """
     read = io.load_network(network, request.reading())
     tables, found = read_side_tables(read, request)
-    question = pose_partly(read, request, tables)
+    question = pose_partly(read, request, tables, each)
     return with_complete_laws(replace(question, warnings=(*question.warnings, *found.warnings)), request)
 
 
@@ -31,6 +34,7 @@ def read_side_tables(network: Network, request: Request) -> tuple[dict[str, Any]
         "supplies": (io.read_supplies, "supply_columns"),
         "nodes": (io.read_node_laws, "node_columns"),
         "risk_groups": (io.read_risk_groups, "risk_group_columns"),
+        "pairs": (io.read_pairs, "pair_columns"),
     }
     found = Findings(unit=network.unit)
     if not network.unit:
@@ -39,16 +43,16 @@ def read_side_tables(network: Network, request: Request) -> tuple[dict[str, Any]
     has_flag = (request.supply_failure_probability, request.failure_probability) != (None, None)
     tables = {}
     for name, (reader, column_option) in readers.items():
-        if (source := getattr(request, name)) is not None:
+        if (source := getattr(request, "pair_table" if name == "pairs" else name)) is not None:
             filled = frozenset(["failure_probability"] if has_flag and name == "supplies" else [])
             tables[name] = reader(source, network, shared.of_table(column_option, name, filled=filled))
     found.warnings += unit_warnings(shared)
     return tables, found
 
 
-def pose_partly(network: Network, request: Request, tables: Mapping[str, Any]) -> Question:
+def pose_partly(network: Network, request: Request, tables: Mapping[str, Any], each: bool | None = False) -> Question:
     """The question, with its laws still as the files gave them."""
-    goal = _goal(network, request, tables)
+    goal = _goal(network, request, tables, each)
     if not network.links and not goal.demands:
         raise InputError(f"{network.origin}: there are no links, or none in service")
     moot = {*tables, *(() if goal.demands else ("supplies", "demands"))}
@@ -66,7 +70,7 @@ def _names_in_doubt(network: Network, request: Request, tables: Mapping[str, Any
     if network.node_names or not network.labels:
         return []
     given = [request.source, request.sink, *(request.terminals or ())]
-    given += [end for pair in request.pairs or () for end in pair[:2]]
+    given += [end for pair in tables.get("pairs", request.pairs or ()) for end in pair[:2]]
     names = [whole_spelling(node_text(name).strip()) for name in given if name is not None]
     names += [entry.node for name in ("supplies", "demands", "nodes") for entry in tables.get(name, ())]
     names += [
@@ -92,22 +96,26 @@ def _kinds_asked(request: Request) -> tuple[list[str], list[str]]:
         "--terminal": bool(request.terminals),
         "--all-terminal": request.all_terminal,
         "--pair": bool(request.pairs),
+        "--pairs": request.pair_table is not None,
+        "--all-pairs": request.all_pairs,
         "--supplies and --demands": request.supplies is not None or request.demands is not None,
     }
     return [flags for flags, given in asked.items() if given], list(asked)
 
 
-def _pair(network: Network, source: object, sink: object, demand: float) -> Pair:
-    pair = Pair(network.find_node(source), network.find_node(sink), demand)
-    if pair.source == pair.sink:
-        raise InputError(f"{network.origin}: the source and the sink are the same node, {str(source)!r}")
-    if not 0 <= pair.demand < math.inf:
-        raise InputError(f"the demand must be finite and not negative, not {pair.demand:g}")
-    return pair
+def _pairs(network: Network, request: Request, tables: Mapping[str, Any], each: bool | None) -> Question:
+    rows = tables.get("pairs") or list(request.pairs or ())
+    lacking = request.all_pairs or any(demand is None for _, _, demand in rows)
+    demand = (
+        request.default_demand if request.demand is None and all(row[2] is None for row in rows) else request.demand
+    )
+    each = request.each_pair or lacking or "pairs" in tables if each is None else each
+    if request.all_pairs:
+        return all_pairs(network, demand, bool(node_laws(network, tables)), each)
+    return given_pairs(network, rows, demand, each)
 
 
-def _goal(network: Network, request: Request, tables: Mapping[str, Any]) -> Question:
-    terminals, pairs = list(request.terminals or ()), list(request.pairs or ())
+def _goal(network: Network, request: Request, tables: Mapping[str, Any], each: bool | None) -> Question:
     kinds, possible = _kinds_asked(request)
     if len(kinds) > 1:
         raise InputError(f"{kinds[0]} cannot be combined with {kinds[1]}: they ask different questions")
@@ -116,14 +124,14 @@ def _goal(network: Network, request: Request, tables: Mapping[str, Any]) -> Ques
     kind = kinds[0] if kinds else "--supplies and --demands" if network.demands else "--source and --sink"
     if kind == "--source and --sink":
         return _source_to_sink(network, request)
+    if request.asks_for_pairs:
+        return _pairs(network, request, tables, each)
     if request.demand is not None:
-        raise InputError(f"--demand goes with --source and --sink, not with {kind}")
-    if pairs:
-        return Question(network, pairs=tuple(_pair(network, *pair) for pair in pairs))
+        raise InputError(f"--demand goes with --source and --sink, or with pairs; not with {kind}")
     if kind == "--supplies and --demands":
         return _adequacy(network, tables)
     every = (node for node in network.nodes if node not in network.junctions)
-    nodes = tuple(every if request.all_terminal else dict.fromkeys(map(network.find_node, terminals)))
+    nodes = tuple(every if request.all_terminal else dict.fromkeys(map(network.find_node, request.terminals or ())))
     if len(nodes) < 2:
         raise InputError(f"{network.origin}: connectivity needs at least two different terminals")
     return Question(network, terminals=nodes, connectivity=True)
@@ -134,10 +142,10 @@ def _source_to_sink(network: Network, request: Request) -> Question:
     sink = network.sink if request.sink is None else request.sink
     if source is None or sink is None:
         raise InputError(f"{'--source' if source is None else '--sink'} is missing: give both --source and --sink")
-    demand = request.demand
+    demand = request.default_demand if request.demand is None else request.demand
     if demand is None and request.source is None and request.sink is None:
         demand = network.demand
-    pair = _pair(network, source, sink, 1 if demand is None else demand)
+    pair = checked_pair(network, source, sink, 1 if demand is None else demand)
     return Question(network, pairs=(pair,), connectivity=demand is None)
 
 

@@ -32,6 +32,7 @@ _SHEET_NAMES = {
     "demands": "demand|load",
     "nodes": "node|bus|station",
     "risk_groups": "risk",
+    "pairs": "pair|demand|traffic",
 }
 
 
@@ -39,7 +40,7 @@ class MissingColumn(InputError):
     """No row names the columns that a table must have."""
 
 
-def _below(rows: RowSource, origin: str, header: Row, delimiter: str) -> Iterator[Row]:
+def rows_below(rows: RowSource, origin: str, header: Row, delimiter: str) -> Iterator[Row]:
     header_line, names = header
     width, count = len(names), 0
     repeated = None if is_pandas_header(names) else names
@@ -115,7 +116,7 @@ def text_table(text: str, origin: str, required: Sequence[str], reading: Reading
         _, delimiter, rows, header = complete[-1]
     if header[1][0] == "#" and _is_even(rows, (header[0], header[1][1:])):  # the header is written as a comment
         header = header[0], header[1][1:]
-    below = partial(_below, rows, origin, header, delimiter)
+    below = partial(rows_below, rows, origin, header, delimiter)
     return Table(origin, "table", header[1], header[0], below, delimiter == ";", _above(rows, header)), rows
 
 
@@ -147,7 +148,7 @@ def sheet_table(book: workbook.Workbook, name: str, required: Sequence[str], rea
     def within_header() -> Iterator[Row]:
         return ((line, cells[: len(header[1])]) for line, cells in rows())
 
-    below = partial(_below, within_header, book.origin, header, ",")
+    below = partial(rows_below, within_header, book.origin, header, ",")
     return Table(book.origin, "xlsx", header[1], header[0], below, above=_above(rows, header))
 
 

@@ -33,10 +33,14 @@ def choose_snapshot(totals: Mapping[str, float], wanted: str, origin: str) -> st
     raise InputError(f"{origin}: no snapshot {shown(wanted)}{suggest(wanted, totals)}")
 
 
+def tells_time(header: str) -> bool:
+    return bool(_TIME.fullmatch(parts(header)[1]))
+
+
 def _time_columns(match: Match, reading: Reading) -> list[int]:
     if "period" in reading.columns:
         return [match.columns["period"].position] if "period" in match.columns else []
-    return [at for at, name in match.left_over() if _TIME.fullmatch(parts(name)[1])]
+    return [at for at, name in match.left_over() if tells_time(name)]
 
 
 def one_period(

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import cache
 from numbers import Real
 from typing import Any
@@ -110,7 +111,10 @@ def _warn_of_fractions(values: Mapping[Any, Any], reading: Reading) -> None:
 
 def read_demands(source: Any, network: Network, reading: Reading) -> tuple[Load, ...]:
     table = open_table(_as_records(source, "demand", reading), ["node", "demand"], reading)
-    match = table.match(("node", "demand", *_QUALIFIERS), reading)
+    if "group" not in reading.columns:  # the usual names of a risk group's column mean other things here
+        named = next((name for name in table.header if name.casefold() == "group" and not reading.ignores(name)), "")
+        reading = replace(reading, columns={**reading.columns, "group": named})
+    match = table.match(("node", "demand", "group", *_QUALIFIERS), reading)
     amounts, sifter = LawReader(match, reading), Sifter(match, reading)
 
     def demand(row: Row) -> float:
@@ -122,4 +126,5 @@ def read_demands(source: Any, network: Network, reading: Reading) -> tuple[Load,
         return value
 
     rows = one_period(sifter.live(_rows_at_nodes(match, network, reading)), match, ["node"], reading, demand)
-    return not_empty([Load(_node(row, match, network), demand(row)) for row in rows], table.origin)
+    loads = [Load(_node(row, match, network), demand(row), match.text(row[1], "group")) for row in rows]
+    return not_empty(loads, table.origin)

@@ -20,6 +20,10 @@ _POSSIBLE = re.compile(rf"{_SURE.pattern}|(?:{_ANY})\b.*", re.IGNORECASE)
 _NOTHING = ("", "-", "–", "—")
 
 
+def is_total(label: object) -> bool:
+    return bool(_SURE.fullmatch(str(label)))
+
+
 def without_totals(
     rows: Iterable[Row],
     match: Match,

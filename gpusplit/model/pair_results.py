@@ -1,0 +1,76 @@
+"""The answer for several pairs: all together, and each."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from gpusplit.model.display import SECONDS_PER_YEAR, Table, flat, time_a_year
+from gpusplit.model.question import APART
+from gpusplit.model.result import Result
+
+LISTED = 20
+
+
+@dataclass(frozen=True)
+class PairResult:
+    source: str
+    sink: str
+    demand: float | None
+    """None if it asks only to be connected."""
+    unreliability: float
+    std_error: float
+    ci: tuple[float, float]
+    nines: float
+    """-log10 of the unreliability."""
+    minutes_a_year: float
+    converged: bool
+    method: str
+    warnings: tuple[str, ...]
+
+    @staticmethod
+    def of(source: str, sink: str, demand: float | None, result: Result) -> "PairResult":
+        chance = result.unreliability
+        return PairResult(
+            source, sink, demand, chance, result.std_error, result.ci, 0.0 - math.log10(chance) if chance else math.inf,
+            chance * SECONDS_PER_YEAR / 60, result.converged, result.method, result.warnings,
+        )  # fmt: skip
+
+
+@dataclass(frozen=True, repr=False)
+class PairResults(Result):
+    """The fields of a `Result` are for all pairs together: that at least one is not served."""
+
+    pairs: tuple[PairResult, ...] = ()
+
+    def records(self) -> list[dict[str, Any]]:
+        note = {"note": APART} if APART in self.notes else {}
+        return [flat(vars(pair)) | note for pair in self.pairs]
+
+    def summary(self) -> list[tuple[str, str]]:
+        return [
+            ("pairs", f"{len(self.pairs):,}; the next figure is that any of them is not served"),
+            *super().summary(),
+        ]
+
+    def tables(self) -> list[Table]:
+        worst = sorted(self.pairs, key=lambda pair: -pair.unreliability)[:LISTED]
+        with_demands = any(pair.demand is not None for pair in worst)
+
+        def cells(pair: PairResult) -> list[str]:
+            error = (
+                f" ± {pair.std_error / pair.unreliability:.1%}"
+                if pair.std_error > 5e-4 * pair.unreliability > 0
+                else ""
+            )
+            figure = (
+                f"{pair.unreliability:.3g}{error}"
+                if pair.unreliability or not pair.ci[1]
+                else f"below {pair.ci[1]:.2g}"
+            )
+            demand = ["any" if pair.demand is None else f"{pair.demand:,.12g}"] * with_demands
+            ends = f"{pair.source} to {pair.sink}" + ("" if pair.converged else "  (not converged)")
+            return [figure, f"{pair.nines:.2f}", time_a_year(pair.unreliability), *demand, ends]
+
+        title = "Each pair" if len(worst) == len(self.pairs) else f"The worst {len(worst)} of {len(self.pairs):,} pairs"
+        header = ["unavailability", "nines", "in a year", *["demand"] * with_demands, "pair"]
+        return [Table(title, header, [cells(pair) for pair in worst])]
