@@ -17,7 +17,8 @@ from tests.oracle import ROOT
 
 # Each may import only those before it.
 CORE = ["compiling", "problem", "flows", "sampling", "bounds", "cuts", "topdown", "simulator", "devices", "methods"]
-LAYERS = ["model", "io", "posing", *CORE, "compile_ahead", "api", "analysis", "diagnosis", "sweeps", "reports", "cli"]
+CORE += ["failures", "hourly", "compile_ahead", "answering", "each_pair"]
+LAYERS = ["model", "io", "posing", *CORE, "api", "analysis", "diagnosis", "sweeps", "reports", "cli"]
 APART = {(part, reader) for part in CORE for reader in ("io", "posing")}
 
 
