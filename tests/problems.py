@@ -70,12 +70,12 @@ VARIANTS = {
 
 
 def fingerprint(backend, problem, effort, guide=True, foresight=0.0, **settings):
-    """Every level's masses for three replications, and the final states of two that never finish early."""
+    """Every level's masses for three replications, and for two that never finish early."""
     run = Run(Settings(seed=7, replications=3, **settings))
     plan = Plan(np.array([0.25, 0.5, 0.7, 1.0]), (effort, effort, effort // 2 + 1, effort), foresight)
     trace = Splitter(problem, run, backend, guide=guide).simulator(plan, "test").trace(5, 3)
-    failures = Splitter(problem, run, backend, guide=guide, finish=False).simulator(plan, "test").failures(0, 2)
-    return [np.asarray(part).tolist() for part in (*trace, *failures)]
+    unfinished = Splitter(problem, run, backend, guide=guide, finish=False).simulator(plan, "test").trace(0, 2)
+    return [np.asarray(part).tolist() for part in (*trace, *unfinished)]
 
 
 def searched(problem, work=1e6):

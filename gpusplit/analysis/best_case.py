@@ -4,11 +4,25 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from gpusplit.analysis.failed_states import flows
-from gpusplit.flows.states import make_checker
+import numpy as np
+
+from gpusplit.compiling.jit import compiled
+from gpusplit.flows.states import Checker, load_capacities, make_checker, resume_flow
 from gpusplit.model.laws import Law
 from gpusplit.model.question import Question
 from gpusplit.problem.build import build_problem
+
+
+@compiled
+def flows(checker: Checker, states: np.ndarray) -> np.ndarray:
+    """int64 [states, commodities]: the maximum flows, up to each demand."""
+    carried = np.empty((len(states), len(checker.demands)), np.int64)
+    for state in range(len(states)):
+        for commodity in range(len(checker.demands)):
+            load_capacities(checker.graph, states[state], checker.residual)
+            demand = checker.demands[commodity]
+            carried[state, commodity] = demand - resume_flow(checker, commodity, demand)
+    return carried
 
 
 def at_demand(question: Question, demand: float) -> Question:

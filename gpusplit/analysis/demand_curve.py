@@ -1,41 +1,40 @@
 """Unreliability against demand, roughly, for the page."""
 
-import threading
+import math
 from dataclasses import replace
 
-from gpusplit.analysis.best_case import largest_flow
-from gpusplit.api import solve
+from gpusplit.analysis.best_case import at_demand, largest_flow
+from gpusplit.answering import answer
 from gpusplit.model.question import Question
 from gpusplit.model.result import Result
-from gpusplit.model.settings import DEFAULT_TIME_LIMIT, Settings
+from gpusplit.model.settings import DEFAULT_TIME_LIMIT
+from gpusplit.sampling.run import Run
 
 POINTS = 12
-CURVE_ERROR = 0.05
+CURVE_ERROR = 0.1
 # Several demands are all scaled alike, by these factors.
 FACTORS = (0.8, 0.85, 0.9, 0.95, 1.05, 1.1, 1.15, 1.2)
+# A point may take so many times its even share of the time.
+PATIENCE = 2
 
 
-def demand_curve(
-    question: Question, settings: Settings, known: Result, stop: threading.Event | None
-) -> tuple[tuple[float, Result], ...]:
-    """By total demand, with `known` at the question's own. Empty for connectivity."""
-    asked = question.total_demand
+def demand_curve(question: Question, known: Result, run: Run) -> tuple[tuple[float, Result], ...]:
+    """By `Question.largest_demand`, with `known` at the question's own. Empty for connectivity."""
+    asked, question = question.largest_demand, replace(question, warnings=(), listed=())
     if question.connectivity or not asked:
         return ()
-    totals = [asked * factor for factor in FACTORS]
-    if len(question.pairs) == 1:
+    questions = [question.scaled(factor) for factor in FACTORS]
+    if len(question.pairs) == 1 and not run.expired():
         top = min(largest_flow(question), 4 * asked)
-        totals = [top * point / POINTS for point in range(1, POINTS + 1) if top]
-    limit = min(settings.seconds_allowed, DEFAULT_TIME_LIMIT) / POINTS
-    rough = replace(settings, rel_error=max(settings.rel_error, CURVE_ERROR), time_limit=limit)
-
-    def scaled(demand: float, total: float) -> float:
-        return float(f"{demand * total / asked:.12g}")  # so that rounding noise does not break a tie
-
-    curve = {asked: known}
-    for total in (scaled(asked, total) for total in totals):
-        if total not in curve and not (stop and stop.is_set()):
-            pairs = tuple(pair._replace(demand=scaled(pair.demand, total)) for pair in question.pairs)
-            loads = tuple(load._replace(demand=scaled(load.demand, total)) for load in question.demands)
-            curve[total] = solve(replace(question, pairs=pairs, demands=loads), rough, stop=stop)
+        questions = [
+            at_demand(question, float(f"{top * point / POINTS:.12g}")) for point in range(1, POINTS + 1) if top
+        ]
+    questions.sort(key=lambda each: abs(math.log(each.largest_demand / asked)))
+    curve, error = {asked: known}, max(run.settings.rel_error, CURVE_ERROR)
+    run = run.part(rel_error=error, effort=None, replications=None, levels=None, seconds=DEFAULT_TIME_LIMIT / 2)
+    for done, each in enumerate(questions):
+        if each.largest_demand not in curve and not run.expired():
+            time = min(1.0, PATIENCE / (len(questions) - done))
+            curve[each.largest_demand] = answer(each, run.part(str(done), time, quiet=True))
+            run.report((done + 1) / len(questions), known.unreliability, known.rel_error)
     return tuple(sorted(curve.items()))

@@ -1,42 +1,38 @@
-"""Means and shares, with error bars, from each replication's sums."""
+"""Sums by replication, and their means and shares with error bars."""
 
 import math
-from typing import Any
 
 import numpy as np
-from scipy import special
 
-from gpusplit.analysis.explanation import Figure
+from gpusplit.model.figure import Figure
+from gpusplit.sampling.summary import student_quantile
 
 
 class Figures:
-    """Means and ratios over replications. Each error allows for a few effective failures that went unseen."""
+    """Of `count` replications. Sums are kept over `scale`, so that their squares do not vanish."""
 
-    def __init__(self, columns: dict[Any, dict[int, float]], count: int, effort: int, confidence: float) -> None:
-        self._columns, self._count = columns, count
-        self._scale = max(columns["all"].values())
-        self._all = self._column(["all"])
-        self._quantile = float(special.stdtrit(count - 1, 0.5 + confidence / 2))
-        self._unseen = 2 * max(self._all.var(ddof=1) / self._all.mean() ** 2, 1 / effort) / count
+    def __init__(self, count: int, scale: float, confidence: float) -> None:
+        self.count, self._scale, self._quantile = count, scale or 1.0, student_quantile(count, confidence)
 
-    def _column(self, keys: list[Any]) -> np.ndarray:
-        values = np.zeros(self._count)
-        for key in keys:
-            values[list(self._columns[key])] += list(self._columns[key].values())
-        return values / self._scale
+    def sums(
+        self, replication: np.ndarray, weight: np.ndarray, key: np.ndarray | None = None, keys: int = 1
+    ) -> np.ndarray:
+        """float64 [keys, replications]"""
+        places = replication if key is None else key * self.count + replication
+        return np.bincount(places, weight, keys * self.count).reshape(keys, self.count)
 
-    def _figure(self, value: float, error: float, most: float) -> Figure:
-        reach = self._quantile * error
-        return Figure(value, error, (max(0.0, value - reach), max(value, min(most, value + reach))))
+    def noise(self, sums: np.ndarray) -> np.ndarray:
+        """The standard error of each row's mean. As with a Poisson count, the farthest may be due again."""
+        off = (sums - sums.mean(axis=-1, keepdims=True)) / self._scale
+        spread = np.sqrt((off**2).sum(axis=-1) / (self.count - 1) / self.count)
+        return np.hypot(spread, np.abs(off).max(axis=-1, initial=0.0) / self.count) * self._scale
 
-    def share(self, keys: list[Any], most: float = 1.0) -> Figure:
-        """Given failure, by the delta method."""
-        values = self._column(keys)
-        ratio = float(values.sum() / self._all.sum())
-        error = (values - ratio * self._all).std(ddof=1) / math.sqrt(self._count) / self._all.mean()
-        return self._figure(min(ratio, most), math.hypot(error, most * self._unseen), most)
+    def ratios(self, sums: np.ndarray, totals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's over the totals, and its standard error by the delta method."""
+        total = float(totals.mean()) or 1.0
+        ratios = sums.mean(axis=-1) / total
+        return ratios, self.noise(sums - ratios[:, None] * totals) / total
 
-    def mean(self, key: Any, most: float = 1.0) -> Figure:
-        values = self._column([key])
-        error = math.hypot(values.std(ddof=1) / math.sqrt(self._count), most * self._unseen * self._all.mean())
-        return self._figure(float(values.mean()) * self._scale, error * self._scale, most)
+    def figure(self, value: float, error: float, most: float = math.inf) -> Figure:
+        value, reach = min(float(value), float(most)), self._quantile * float(error)
+        return Figure(value, float(error), (max(0.0, value - reach), min(float(most), value + reach)))

@@ -1,56 +1,29 @@
-"""`firm`: the largest demand that is carried with at most a target unreliability."""
+"""`firm`: the largest demand, or the largest scale on several, that meets a target."""
 
 import math
 import threading
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Callable
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
 from gpusplit.analysis.best_case import at_demand, beyond_all, largest_flow
-from gpusplit.api import solve
+from gpusplit.analysis.bisection import Bisection, Reading
+from gpusplit.analysis.firmness import Firm, Trial
+from gpusplit.answering import answer
 from gpusplit.io.advice import option
 from gpusplit.model.errors import InputError
 from gpusplit.model.laws import complement
-from gpusplit.model.question import Question
-from gpusplit.model.result import Result, json_ready
-from gpusplit.model.settings import Settings
-from gpusplit.model.version import __version__
-from gpusplit.posing import pose, split_options
+from gpusplit.model.profiles import Profiles
+from gpusplit.model.question import APART, Question
+from gpusplit.posing import Request, pose, split_options
+from gpusplit.posing.profiles import pose_over_periods, split_timing
 from gpusplit.problem.scaling import common_factor, exact
-from gpusplit.sampling.run import Run
+from gpusplit.sampling.run import Progress, Run
 
-# Continuous capacities are searched on a decimal grid with at least this many points.
+# Continuous capacities, and scales, are searched on a decimal grid with at least this many points.
 CONTINUOUS_POINTS = 10_000
-ROUGH_ERROR = 0.1
-# Each verdict is held to this share of the allowed error rate, since one search takes many.
-VERDICTS = 50
-
-
-@dataclass(frozen=True)
-class Trial:
-    demand: float
-    unreliability: float
-    ci: tuple[float, float]
-    verdict: str
-    """met, missed or undecided."""
-
-
-@dataclass(frozen=True)
-class Firm:
-    demand: float
-    """The largest demand that was shown to meet the target."""
-    bracket: tuple[float, float]
-    """The true figure lies in here. The ends differ where noise, or the grid for continuous laws, cannot decide."""
-    target: float
-    confidence: float
-    trials: tuple[Trial, ...]
-    warnings: tuple[str, ...]
-    seed: int
-    seconds: float
-    version: str = __version__
-
-    def to_dict(self) -> dict[str, Any]:
-        return json_ready(asdict(self))
+SCALE_PRECISION = 1e-3
 
 
 def demand_range(question: Question) -> tuple[Fraction, int, bool]:
@@ -69,82 +42,173 @@ def firm(
     source: object = None,
     sink: object = None,
     *,
-    target: float,
+    target: float | None = None,
     target_is: str | None = None,
+    target_lole: float | None = None,
+    progress: Callable[[Progress], None] | None = None,
     stop: threading.Event | None = None,
     **options: Any,
 ) -> Firm:
-    """Takes `estimate`'s arguments, without a demand. `time_limit` is for the whole search.
+    """Takes `estimate`'s arguments, and `adequacy`'s. `time_limit` is for the whole search.
 
-    `target` is an unreliability, unless `target_is` is "reliability".
+    From one source to one sink it finds a demand; with pairs, or supplies and demands, a scale on them all. `target` is
+    an unreliability, unless `target_is` is "reliability". With a profile, `target_lole` gives it in hours instead.
     """
+    timing, options = split_timing({"source": source, "sink": sink, **options})
+    request, settings = split_options(options)
+    warnings = _check_target(target, target_is, target_lole, timing.given)
+    question, profiles = (
+        pose_over_periods(network, request, timing) if timing.given else (_posed(network, request), None)
+    )
+    question, run = replace(question, warnings=(*question.warnings, *warnings)), Run(settings, progress, stop)
+    if profiles and target_lole is not None:
+        if target_lole >= (hours := profiles.hours * len(profiles.labels)):
+            raise InputError(f"--target-lole must be below the profile's {hours:g} hours, not {target_lole:g}")
+        target = target_lole / hours
+    assert target is not None
+    target = complement(target) if target_is == "reliability" else target
+    if question.demands or request.asks_for_pairs:
+        return replace(_firm_scale(question, profiles, target, run), target_lole=target_lole)
+    return _firm_demand(question, target, run)
+
+
+def _check_target(
+    target: float | None, target_is: str | None, target_lole: float | None, has_profile: bool
+) -> list[str]:
+    """Returns any warning."""
+    if (target is None) == (target_lole is None):
+        raise InputError("give either --target P or, with a profile, --target-lole HOURS")
+    if target is None:
+        if not has_profile or target_is:
+            raise InputError("--target-lole goes with --demand-profile, and without --target-is")
+        if not 0 < (target_lole or 0) < math.inf:
+            raise InputError(f"--target-lole must be a number of hours above 0, not {target_lole:g}")
+        return []
     if not 0 < target < 1:
-        raise InputError(f"--target must be between 0 and 1, not {target:g}")
+        raise InputError(
+            f"--target must be between 0 and 1, not {target:g}" + "; hours go in --target-lole" * has_profile
+        )
     if target_is not in (None, "unreliability", "reliability"):
         raise InputError(f"--target-is must be unreliability or reliability, not {target_is!r}")
-    request, settings = split_options({"source": source, "sink": sink, **options})
-    if request.demand is not None or request.pairs or request.terminals or request.all_terminal or request.demands:
-        raise InputError("firm searches for the demand from one --source to one --sink, and takes no other question")
-    question = pose(network, replace(request, demand=1))
-    if target > 0.5 and target_is is None:
-        warning = (
-            f"--target {target} is read as an unreliability, which allows failure most of the time; for a reliability, "
-            f"that is --target {complement(target):g}, give {option('target_is', 'reliability')}, "
-            f"or else {option('target_is', 'unreliability')}"
+    warning = (
+        f"--target {target} is read as an unreliability, which allows failure most of the time; for a reliability, "
+        f"that is --target {complement(target):g}, give {option('target_is', 'reliability')}, "
+        f"or else {option('target_is', 'unreliability')}"
+    )
+    return [warning] * (target > 0.5 and target_is is None)
+
+
+def _posed(network: object, request: Request) -> Question:
+    if request.terminals or request.all_terminal:
+        raise InputError("firm searches for a demand, which a question of connectivity does not have")
+    if request.demand is not None and not request.asks_for_pairs:
+        raise InputError("firm searches for the demand from --source to --sink, and takes no --demand")
+    question = pose(network, replace(request, default_demand=1.0), each=False)
+    if request.demand_scale == 1 or question.demands or request.asks_for_pairs:
+        return question
+    return replace(
+        question, warnings=(*question.warnings, "--demand-scale has no effect: firm searches for the demand itself")
+    )
+
+
+def _reading(question: Question, run: Run) -> Reading:
+    result = answer(replace(question, warnings=()), run)
+    limits = result.ci if result.converged else result.bounds or result.ci
+    return Reading(
+        result.unreliability, result.ci, limits, () if result.converged or result.bounds else result.warnings
+    )
+
+
+def _concluded(
+    search: Bisection,
+    trial: Callable[[int, Reading, str], Trial],
+    question: Question,
+    bracket: tuple[float, float],
+    target: float,
+    run: Run,
+) -> Firm:
+    trials, warnings = [], dict.fromkeys(question.warnings)
+    for steps, (reading, verdict) in sorted(search.trials.items()):
+        trials.append(trial(steps, reading, verdict))
+        warnings |= dict.fromkeys(f"at demand {trials[-1].demand:g}, {warning}" for warning in reading.warnings)
+    if run.expired():
+        warnings[f"{run.why_stopped()} before the search ended"] = None
+    return Firm(
+        bracket[0], bracket, target, run.settings.confidence, tuple(trials), tuple(warnings), run.seed, run.seconds
+    )
+
+
+def _firm_demand(question: Question, target: float, run: Run) -> Firm:
+    step, last, is_exact = demand_range(question)
+    search = Bisection(lambda steps, part: _reading(at_demand(question, float(steps * step)), part), target, run)
+    met, missed = search.bracket(last + 1)
+    low, high = float(met * step), float((missed - is_exact) * step)
+    if missed > last and largest_flow(question) == math.inf:
+        low, high = math.inf if met == last else low, math.inf
+
+    def trial(steps: int, reading: Reading, verdict: str) -> Trial:
+        return Trial(float(steps * step), reading.value, reading.ci, verdict)
+
+    return _concluded(search, trial, question, (low, high), target, run)
+
+
+def _scale_range(question: Question, profiles: Profiles | None) -> tuple[float, float, float]:
+    """The demand at scale 1; a scale at which that is more than there is; and one beyond which nothing changes."""
+    finite = beyond_all(question) + (float(profiles.tops.max(axis=0).sum()) if profiles else 0.0)
+    largest = question.largest_demand
+    if question.pairs:
+        demands = [pair.demand for pair in question.pairs if pair.demand and not pair.any_flow] or [0.0]
+        most = max((band.high for law in question.laws for band in law.bands if band.high < math.inf), default=0.0)
+    else:
+        demands = [load.demand for load in question.demands if load.demand] or [0.0]
+        most = min(
+            finite,
+            math.fsum(law.highest for law in question.laws[len(question.network.links) :][: len(question.supplies)]),
         )
-        question = replace(question, warnings=(*question.warnings, warning))
-    return _Search(question, settings, complement(target) if target_is == "reliability" else target, stop).run()
+    if profiles:
+        largest = float(profiles.totals.sum(axis=1).max())
+        demands = [
+            float(profiles.totals[profiles.totals > 0].min(initial=largest))
+            * float(profiles.share[profiles.share > 0].min(initial=1))
+        ]
+    if not largest:
+        raise InputError("nothing is demanded, so there is nothing to scale")
+    return largest, (most or finite) / largest, finite / min(demands)
 
 
-class _Search:
-    def __init__(self, question: Question, settings: Settings, target: float, stop: threading.Event | None) -> None:
-        self._question, self._target, self._run = question, target, Run(settings, stop=stop)
-        self._step, self._steps, self._exact = demand_range(question)
-        self._trials: dict[int, Trial] = {}
-        self._warnings = dict.fromkeys(question.warnings)
+def _firm_scale(question: Question, profiles: Profiles | None, target: float, run: Run) -> Firm:
+    total, enough, endless = _scale_range(question, profiles)
+    step = Fraction(10) ** math.floor(math.log10(enough / CONTINUOUS_POINTS))
+    hours = profiles.hours * len(profiles.labels) if profiles else None
 
-    def _estimate(self, steps: int, rel_error: float) -> Result:
-        run, settings = self._run, self._run.settings
-        left = max(1e-3, settings.seconds_allowed - run.seconds)
-        chosen = replace(
-            settings, rel_error=rel_error, time_limit=left / 3, confidence=1 - (1 - settings.confidence) / VERDICTS,
-            seed=int(run.key(f"firm {steps} {rel_error}")),
-        )  # fmt: skip
-        return solve(at_demand(self._question, float(steps * self._step)), chosen, stop=run.stop)
+    def estimate(steps: int, part: Run) -> Reading:
+        if not profiles or not hours:
+            return _reading(question.scaled(float(steps * step)), part)
+        from gpusplit.analysis.adequacy import over_periods
 
-    def _verdict(self, steps: int) -> str:
-        """A rough estimate decides most demands; only close calls get the full precision."""
-        if steps not in self._trials:
-            goal = self._run.settings.rel_error
-            for rel_error in (ROUGH_ERROR, goal) if goal < ROUGH_ERROR else (goal,):
-                result = self._estimate(steps, rel_error)
-                low, high = result.ci if result.converged else result.bounds or result.ci
-                verdict = "met" if high <= self._target else "missed" if low > self._target else "undecided"
-                if verdict != "undecided":
-                    break
-            demand = float(steps * self._step)
-            if not result.converged and not result.bounds:
-                self._warnings.update({f"at demand {demand:g}, {warning}": None for warning in result.warnings})
-            self._trials[steps] = Trial(demand, result.unreliability, result.ci, verdict)
-        return self._trials[steps].verdict
+        found = over_periods(replace(question, warnings=()), profiles.scaled(float(steps * step)), part)
+        ci = (found.lole.ci[0] / hours, found.lole.ci[1] / hours)
+        return Reading(found.lole.value / hours, ci, ci, found.warnings)
 
-    def _boundary(self, low: int, high: int, below: tuple[str, ...]) -> tuple[int, int]:
-        """Bisect to where the verdicts stop being one of `below`."""
-        while high - low > 1 and not self._run.expired():
-            middle = (low + high) // 2
-            low, high = (middle, high) if self._verdict(middle) in below else (low, middle)
-        return low, high
+    def demand(steps: int) -> float:
+        return float(f"{float(steps * step) * total:.12g}")
 
-    def run(self) -> Firm:
-        run, beyond = self._run, self._steps + 1
-        met, _ = self._boundary(0, beyond, ("met",))
-        missed = min((steps for steps, trial in self._trials.items() if trial.verdict == "missed"), default=beyond)
-        _, missed = self._boundary(met, missed, ("met", "undecided"))
-        if run.expired():
-            self._warnings[f"{run.why_stopped()} before the search ended"] = None
-        low, high = float(met * self._step), float((missed - self._exact) * self._step)
-        if missed == beyond and largest_flow(self._question) == math.inf:
-            low, high = math.inf if met == self._steps else low, math.inf
-        trials = tuple(self._trials[steps] for steps in sorted(self._trials))
-        confidence = run.settings.confidence
-        return Firm(low, (low, high), self._target, confidence, trials, tuple(self._warnings), run.seed, run.seconds)
+    def trial(steps: int, reading: Reading, verdict: str) -> Trial:
+        return Trial(
+            demand(steps), reading.value, reading.ci, verdict, float(steps * step), hours and reading.value * hours
+        )
+
+    search, beyond = Bisection(estimate, target, run, SCALE_PRECISION), math.ceil(2 * endless / step)
+    met, missed = search.bracket(beyond, math.ceil(enough / step))
+    ends = [math.inf if met * step > endless else met, math.inf if missed == beyond else missed]
+    scales, demands = (
+        tuple(end if end == math.inf else of(int(end)) for end in ends)
+        for of in (lambda steps: float(steps * step), demand)
+    )
+    notes = [APART] * question.has_several_demands
+    if profiles:
+        from gpusplit.analysis.loss_of_load import NOT_MODELLED
+
+        notes += [NOT_MODELLED, *profiles.notes]
+    found = _concluded(search, trial, question, (demands[0], demands[1]), target, run)
+    return replace(found, demand_scale=scales[0], scale_bracket=(scales[0], scales[1]), notes=tuple(notes))

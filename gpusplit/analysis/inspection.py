@@ -75,14 +75,15 @@ def _range(values: list[float]) -> tuple[float, float] | None:
 
 def _question_facts(network: Network, request: Request, tables: dict[str, Any], lacks_capacity: bool) -> dict[str, Any]:
     unknown = lacks_capacity and request.capacity is None
+    one_pair = request.source is not None or network.source is not None
     # Stand-ins for the figures that do not bear on the flow with everything up.
     request = replace(
         request,
         capacity=0.0 if unknown else request.capacity,
         failure_probability=request.failure_probability or 0.0,
-        demand=1.0 if request.source is not None or network.source is not None else request.demand,
+        demand=1.0 if one_pair and not request.asks_for_pairs else request.demand,
     )
-    if request.terminals or request.all_terminal or request.pairs or request.demands is not None:
+    if request.terminals or request.all_terminal or request.demands is not None:
         request = replace(request, demand=None)
     posed = pose_partly(network, request, tables)
     question = with_complete_laws(posed, request)
@@ -93,6 +94,7 @@ def _question_facts(network: Network, request: Request, tables: dict[str, Any], 
         facts |= {"supplies": len(question.supplies), "demands": len(question.demands), "total_demand": total}
         known = total > 0
     else:
-        known = len(question.pairs) == 1
+        known = len(question.pairs) == 1 and not question.connectivity
+        facts |= {"pairs": len(tables["pairs"])} if "pairs" in tables else {}
         facts |= {"source": question.pairs[0].source, "sink": question.pairs[0].sink} if known else {}
     return facts | {"max_flow": largest_flow(question) if known and not unknown else None}

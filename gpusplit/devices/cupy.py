@@ -34,10 +34,6 @@ def kernel_source(word: str, search: str) -> str:
     return f"#define WORD {WORD_TYPES[word]}\n#define {search}\n" + _read("splitting.cu")
 
 
-def gather_source(word: str) -> str:
-    return f"#define WORD {WORD_TYPES[word]}\n" + _read("gather.cu")
-
-
 def trees_source() -> str:
     return _read("trees.cu")
 
@@ -99,11 +95,6 @@ class CupyDevice:
             launch(threads, old.shape[1], new.shape[1], *arguments)
 
         return step
-
-    def gatherer(self, tables: Tables) -> Launch:
-        graph = tables.graph
-        launch = self._bound(gather_source(tables.root.dtype.name), "gather", graph.first_edge, graph.two_way)
-        return lambda threads, slots, states, into: launch(threads, *into.shape, states.shape[1], slots, states, into)
 
     def walker(self, forest: Forest) -> Launch:
         graph, rungs, uses, children, known, likeliest = forest

@@ -11,8 +11,6 @@ from gpusplit.compiling.random import subkey
 from gpusplit.devices import protocol
 from gpusplit.devices.protocol import Launch
 from gpusplit.flows.detours import UNLIMITED, Scratch
-from gpusplit.problem.problem import Graph
-from gpusplit.simulator.device.repair import capacity_of
 from gpusplit.simulator.device.step import advance_trajectory
 from gpusplit.simulator.tables import Constants, Tables
 from gpusplit.topdown.tables import Forest
@@ -32,12 +30,6 @@ def advance(
     if parents[slot] >= 0:
         key, own = subkey(keys[slot // effort], slot % effort), (work[:, slot], wide[:, slot], draws[:, slot])
         weights[slot] = advance_trajectory(constants, step, key, old[:, parents[slot]], new[:, slot], own)
-
-
-def gather(graph: Graph, slots: np.ndarray, states: np.ndarray, capacities: np.ndarray) -> None:
-    chosen, component = divmod(cuda.grid(1), capacities.shape[1])
-    if chosen < len(slots):
-        capacities[chosen, component] = capacity_of(graph, states[:, slots[chosen]], graph.first_edge[component])
 
 
 def walk(
@@ -69,7 +61,7 @@ class NumbaCudaDevice:
     name = "numba-cuda"
 
     def __init__(self) -> None:
-        self._advance, self._gather, self._walk = map(cuda.jit, (advance, gather, walk))
+        self._advance, self._walk = map(cuda.jit, (advance, walk))
 
     def empty(self, shape: tuple[int, ...], kind: Any) -> Any:
         return cuda.device_array(shape, kind)
@@ -109,9 +101,6 @@ class NumbaCudaDevice:
 
     def stepper(self, tables: Tables) -> Launch:
         return self._bound(self._advance, tables.constants)
-
-    def gatherer(self, tables: Tables) -> Launch:
-        return self._bound(self._gather, tables.graph)
 
     def walker(self, forest: Forest) -> Launch:
         launch = self._bound(self._walk, forest)

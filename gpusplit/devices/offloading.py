@@ -94,11 +94,9 @@ class Trees:
 class SplittingBatches(Generic[T]):
     """Runs draw(simulator, first, count) with the device's twin of the host's simulator."""
 
-    def __init__(
-        self, placement: Placement, host: Simulator, draw: Callable[[Simulator, int, int], T], most: int
-    ) -> None:
+    def __init__(self, placement: Placement, host: Simulator, draw: Callable[[Simulator, int, int], T]) -> None:
         self._placement, self._host, self._draw = placement, host, draw
-        self._most = max(1, min(most, MOST_SLOTS // max(host.efforts)))
+        self._most = max(1, MOST_SLOTS // max(host.efforts))
         self._twin: Simulator | None = None
 
     def offload(self) -> DeviceBatches[T]:

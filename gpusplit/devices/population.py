@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gpusplit.devices.protocol import LEAST_THREADS, Device, Launch
+from gpusplit.devices.protocol import LEAST_THREADS, Device
 from gpusplit.devices.sizing import Sizer
 from gpusplit.simulator.backends.cpu import CpuPopulation
 from gpusplit.simulator.tables import Tables
@@ -34,7 +34,6 @@ class DevicePopulation:
         self._keys, self._parents, self._weights = (
             device.empty((slots,), kind) for kind in (np.uint64, np.int32, np.float64)
         )
-        self._gather: Launch | None = None
         self._sizers: dict[int, Sizer] = defaultdict(lambda: Sizer(FIRST_LAUNCH, LEAST_THREADS))
 
     def advance(
@@ -57,10 +56,3 @@ class DevicePopulation:
             begin = end
         self._last, self._spare = self._spare, self._last
         return weights
-
-    def capacities(self, slots: np.ndarray) -> np.ndarray:
-        device, shape = self._device, (len(slots), len(self._tables.ladder.start))
-        gathered = device.empty(shape, self._tables.root.dtype)
-        self._gather = self._gather or device.gatherer(self._tables)
-        self._gather(shape[0] * shape[1], device.upload(slots.astype(np.int32)), self._last, gathered)
-        return device.read(gathered).astype(np.int64)

@@ -43,9 +43,6 @@ class Device(Protocol):
     def stepper(self, tables: Tables) -> Launch:
         """Takes step, effort, begin, end, keys, parents, old, new, weights and the scratch."""
 
-    def gatherer(self, tables: Tables) -> Launch:
-        """Takes the slots, the states, and room for the capacities: word [slots, components]."""
-
     def walker(self, forest: Forest) -> Launch:
         """Takes the stage, the number of seeds, their keys, commodities and rows, and the scratch.
 

@@ -10,7 +10,6 @@ from gpusplit.devices.offloading import SplittingBatches
 from gpusplit.devices.placement import Placement
 from gpusplit.model.result import Result
 from gpusplit.problem.problem import Problem
-from gpusplit.sampling.batches import Pace
 from gpusplit.sampling.run import Run
 from gpusplit.sampling.stopping import sample_until
 from gpusplit.sampling.summary import Sampling
@@ -20,9 +19,9 @@ from gpusplit.simulator.levels import Simulator
 from gpusplit.simulator.planning import Plan, Splitter
 
 
-def make_splitter(problem: Problem, run: Run, *, guide: bool = True, finish: bool = True) -> Splitter:
+def make_splitter(problem: Problem, run: Run, *, guide: bool = True) -> Splitter:
     """Its pilots are too small for a device."""
-    return Splitter(problem, run, host_backend(run), guide=guide and run.settings.guide, finish=finish)
+    return Splitter(problem, run, host_backend(run), guide=guide and run.settings.guide)
 
 
 def sample(
@@ -30,15 +29,12 @@ def sample(
     run: Run,
     sampling: Sampling,
     draw: Callable[[Simulator, int, int], np.ndarray] = Simulator.estimates,
-    most_at_once: int = 2**30,
 ) -> Result:
-    """On the host's threads or on a device, with at most so many replications in hand."""
-    threads = min(simulator.pace.threads, 2 * most_at_once)
-    pace = Pace(threads, max(1, min(simulator.pace.largest_batch, most_at_once // threads)))
+    """On the host's threads or on a device."""
     placement = Placement(run, "splitting")
-    batches = SplittingBatches(placement, simulator, draw, most_at_once)
+    batches = SplittingBatches(placement, simulator, draw)
     try:
-        return sample_until(partial(draw, simulator), run, sampling, pace, batches.offload())
+        return sample_until(partial(draw, simulator), run, sampling, simulator.pace, batches.offload())
     finally:
         batches.drop()
         placement.release()

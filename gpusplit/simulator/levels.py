@@ -37,19 +37,6 @@ class Trace(NamedTuple):
         return sum(self.finished, self.alive[-1])
 
 
-class Failures(NamedTuple):
-    """Failed states. Within one replication, sum(weight * f(state)) is unbiased for E[f; failure]."""
-
-    replication: np.ndarray  # int64 [states], counted from the batch's first
-    weight: np.ndarray  # float64 [states]
-    capacities: np.ndarray  # int64 [states, components]
-    totals: np.ndarray  # float64 [replications] of the weights
-
-
-Thinning = Callable[[int, np.ndarray], tuple[np.ndarray, np.ndarray]]
-"""thinning(replication, weights): which of its failed states to keep, and their new weights."""
-
-
 class Simulator:
     """Runs replications of one plan. Threads may share it: each borrows a population."""
 
@@ -96,31 +83,14 @@ class Simulator:
     def trace(self, first: int, count: int, factors: Sequence[int] = ()) -> Trace:
         """With `factors`, fixed splitting: a survivor of each level has so many children, within the next effort."""
         with self._borrow(count) as room:
-            return self._simulate(*room, first, count, factors)[0]
+            return self._simulate(*room, first, count, factors)
 
     def estimates(self, first: int, count: int) -> np.ndarray:
         return self.trace(first, count).estimates
 
-    def failures(self, first: int, count: int, thinning: Thinning | None = None) -> Failures:
-        """The survivors at time 1. The tables must not let trajectories finish early."""
-        with self._borrow(count) as (population, parents):
-            trace, by_slot = self._simulate(population, parents, first, count, ())
-            slots, weights, totals = [np.zeros(0, np.int64)], [np.zeros(0)], np.zeros(count)
-            for each, row in enumerate(by_slot):
-                failed = np.flatnonzero(row > 0)
-                weight = row[failed] * trace.alive[-2][each] / len(row)
-                totals[each] = weight.cumsum()[-1] if len(weight) else 0.0
-                kept, weight = thinning(first + each, weight) if thinning else (slice(None), weight)
-                slots.append(each * len(row) + failed[kept])
-                weights.append(weight)
-            chosen = np.concatenate(slots)
-            states = population.capacities(chosen) if len(chosen) else np.zeros((0, len(self.tables.ladder.start)), int)
-        return Failures(chosen // self.efforts[-1], np.concatenate(weights), states, totals)
-
     def _simulate(
         self, population: Population, room: np.ndarray, first: int, count: int, factors: Sequence[int]
-    ) -> tuple[Trace, np.ndarray]:
-        """Also returns the last weights: [replications, effort]."""
+    ) -> Trace:
         roots, keys = np.empty((2, count), np.uint64)
         start_replications(self._stream, first, roots, keys)
         records = np.zeros((len(self.efforts), len(Trace._fields), count))
@@ -137,6 +107,5 @@ class Simulator:
             resample(weights, efforts, following, step, roots, keys, mass, records[step], parents)
             efforts = following
             if not mass.any():
-                weights = weights[:0]
                 break
-        return Trace(*records.transpose(1, 0, 2)), weights
+        return Trace(*records.transpose(1, 0, 2))

@@ -23,6 +23,8 @@ from tests.oracle import (
 )
 from tests.problems import first_links
 
+pytestmark = pytest.mark.xdist_group("explain")
+
 
 def assert_near(figure, truth):
     assert abs(figure.value - truth) <= STANDARD_ERRORS * figure.std_error + 1e-12

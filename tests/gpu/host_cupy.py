@@ -41,7 +41,7 @@ class DeviceArray:
 
 class HostKernel:
     def __init__(self, device, code, name, options):
-        assert name in ("advance", "gather", "walk") and "--fmad=false" in options
+        assert name in ("advance", "walk") and "--fmad=false" in options
         self.device, self.code, self.name = device, code, name
 
     def compile(self):

@@ -117,14 +117,6 @@ def test_a_level_is_two_uploads_a_launch_and_one_download(device, backend):
     assert device.log == 2 * level
 
 
-def test_only_the_states_that_are_kept_come_back(device, backend):
-    problem = KERNEL_CASES["general"]()
-    splitter = Splitter(problem, Run(Settings(seed=1)), backend, guide=True, finish=False)
-    simulator = splitter.simulator(Plan(np.array([0.5, 1.0]), (500, 500)), "test")
-    states = simulator.failures(0, 2, lambda replication, weights: (np.arange(3), weights[:3])).capacities
-    assert states.shape == (6, problem.components) and device.log[-1] == ("download", 2 * states.size)
-
-
 def test_the_budget_counts_what_is_allocated(device, backend):
     splitter = Splitter(KERNEL_CASES["general"](), Run(Settings(seed=1)), backend, guide=True)
     tables = splitter.simulator(Plan(np.ones(1), (8,)), "test").tables

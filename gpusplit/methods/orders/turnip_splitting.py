@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusplit.compiling.jit import compiled
+from gpusplit.compiling.picking import pick
 from gpusplit.compiling.random import subkey, uniform
 from gpusplit.methods.orders.creation import Clocks, make_clocks, require_undirected_connectivity
 from gpusplit.methods.orders.exponential_sums import add_phase
@@ -61,8 +62,7 @@ def _phase(
         return score / effort, 0.0
     last = np.flatnonzero(weights)[-1]
     for child in range(effort):
-        point = (child + uniform(key, 0)) / effort * cumulative[-1]
-        parent = min(np.searchsorted(cumulative, point, side="right"), last)
+        parent = min(pick(cumulative, (child + uniform(key, 0)) / effort), last)
         group, gap = new.group[child], last_gap(graph, old.group[parent])
         for node in range(len(group)):
             group[node] = old.group[parent, node]

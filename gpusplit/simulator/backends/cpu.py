@@ -63,9 +63,6 @@ class CpuPopulation:
         """The last generation: word [slots, rows]."""
         return self._last[:slots]
 
-    def capacities(self, slots: np.ndarray) -> np.ndarray:
-        return self._tables.capacities(self._last[slots])
-
 
 class CpuBackend:
     name = "cpu"

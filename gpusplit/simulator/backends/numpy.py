@@ -175,9 +175,6 @@ class NumpyPopulation:
         self._states[slots] = survivors.states
         return weights
 
-    def capacities(self, slots: np.ndarray) -> np.ndarray:
-        return self._tables.capacities(self._states[slots])
-
 
 class NumpyBackend:
     name = "numpy"

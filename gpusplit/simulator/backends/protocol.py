@@ -24,9 +24,6 @@ class Population(Protocol):
         A long call runs `check` now and then, which raises when time is out.
         """
 
-    def capacities(self, slots: np.ndarray) -> np.ndarray:
-        """int64 [slots, components], of these slots of the last generation."""
-
 
 class Walker(Protocol):
     def walk(self, job: Job, groups: int, check: Callable[[], None]) -> np.ndarray:
