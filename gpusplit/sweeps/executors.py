@@ -8,11 +8,12 @@ import queue
 import subprocess
 import threading
 from collections.abc import Generator, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 from gpusplit.compiling.processes import start_module
 from gpusplit.model.errors import BackendError, import_extra
 from gpusplit.sweeps.points import Base, Outcome, compute
+from gpusplit.sweeps.tasks import Task
 
 CONNECT_SECONDS = 15
 # A cluster with no workers is reported after so long.
@@ -20,19 +21,12 @@ IDLE_SECONDS = 3.0
 log = logging.getLogger("gpusplit")
 
 
-class Task(NamedTuple):
-    base: Base
-    options: Mapping[str, Any]
-    point: Mapping[str, Any]
-    identity: str
-
-
 Finished = Generator[tuple[Task, Outcome], None, None]
 
 
 def in_this_process(tasks: Iterator[Task]) -> Finished:
     for task in tasks:
-        yield task, compute(task.base, task.options)
+        yield task, compute(task.base, *task.asked)
 
 
 class _Worker:
@@ -49,7 +43,7 @@ class _Worker:
             self._process, self._holds = start_module("gpusplit.sweeps.worker", self._variables, **pipes), ""
         process = self._process
         try:
-            pickle.dump((None if self._holds == task.base.digest else task.base, task.options), process.stdin)
+            pickle.dump((None if self._holds == task.base.digest else task.base, task.asked), process.stdin)
             process.stdin.flush()
             self._holds = task.base.digest
             outcome, faulted = pickle.load(process.stdout)
@@ -107,9 +101,9 @@ def on_local_workers(tasks: Iterator[Task], environments: Sequence[Mapping[str, 
             worker.end()
 
 
-def _compute_pickled(base: Base, options: bytes) -> Outcome:
-    """Options come pickled, since Dask would search plain containers for the names of its own tasks."""
-    return compute(base, pickle.loads(options))
+def _compute_pickled(base: Base, asked: bytes) -> Outcome:
+    """What is asked comes pickled, since Dask would search plain containers for the names of its own tasks."""
+    return compute(base, *pickle.loads(asked))
 
 
 def on_dask(tasks: Iterator[Task], address: str) -> Finished:
@@ -129,9 +123,7 @@ def on_dask(tasks: Iterator[Task], address: str) -> Finished:
             for task in itertools.islice(tasks, max(0, room)):
                 if task.base.digest not in shared:
                     shared[task.base.digest] = client.submit(pickle.loads, pickle.dumps(task.base), pure=False)
-                future = client.submit(
-                    _compute_pickled, shared[task.base.digest], pickle.dumps(task.options), pure=False
-                )
+                future = client.submit(_compute_pickled, shared[task.base.digest], pickle.dumps(task.asked), pure=False)
                 running[future] = task
                 future.add_done_callback(completed.put)
 

@@ -20,7 +20,7 @@ _SWITCHES = {"true": True, "yes": True, "on": True, "1": True, "false": False, "
 _KINDS: dict[type, tuple[str, ...]] = {
     float: (
         "demand", "capacity", "failure_probability", "supply_failure_probability", "failure_scale", "rel_error",
-        "time_limit",
+        "time_limit", "demand_scale",
     ),
     int: ("effort", "replications", "levels", "decompositions", "seed"),
     str: ("network", "source", "sink", "method", "clock", "flow"),
@@ -29,7 +29,7 @@ _KINDS: dict[type, tuple[str, ...]] = {
 KIND_OF = {name: kind for kind, names in _KINDS.items() for name in names}
 # In quotes, or a tuple's name such as (0, 1), or else up to the next comma.
 _ITEM = re.compile(r"""\s*(?:"((?:[^"]|"")*)"\s*|'([^']*)'\s*|(\([^()]*\)\s*|[^,]*))(?:,|\Z)""")
-_PATHS = ("network", "supplies", "demands", "nodes", "risk_groups")
+_PATHS = ("network", "supplies", "demands", "nodes", "risk_groups", "pairs")
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from gpusplit.model.network import Network
 from gpusplit.model.question import Question
 from gpusplit.model.result import Result
 from gpusplit.model.settings import Settings
-from gpusplit.posing import Request, node_laws, pose_partly, read_side_tables, split_options, with_complete_laws
+from gpusplit.posing import Request, node_laws, pose_partly, read_side_tables, with_complete_laws
 
 log = logging.getLogger("gpusplit")
 # They change where and how fast a point runs, never its numbers. (A memory cap can, and so is part of it.)
@@ -76,10 +76,11 @@ def read_base(source: object, request: Request) -> Base:
         sorted(network.labels.items()),
         (network.source, network.sink, network.demand),
         [(supply.node, law(supply)) for supply in tables.get("supplies", network.supplies)],
-        [tuple(load) for load in tables.get("demands", network.demands)],
+        [load[:2] for load in tables.get("demands", network.demands)],
         [(node.node, law(node)) for node in nodes],
         [(group.probability, group.links) for group in tables.get("risk_groups", ())],
         sorted(tables),
+        *([tables["pairs"]] if "pairs" in tables else []),
         *(["by label"] if network.node_names == "label" else []),
     )
     items = (*network.links, *tables.get("supplies", network.supplies), *nodes)
@@ -87,16 +88,20 @@ def read_base(source: object, request: Request) -> Base:
     return Base(network, tables, content, _digest(unreached) if unreached else "")
 
 
-def identify(base: Base, options: Mapping[str, Any]) -> tuple[str, int]:
+def identify(base: Base, request: Request, settings: Settings) -> tuple[str, int]:
     """The point's hash, and its own seed. Both come from content alone, never from order, paths or workers."""
-    request, settings = split_options(options)
     numbers = [getattr(request, name) for name in ("demand", *_FILLS)]
     asked = (
         [None if node is None else str(node) for node in (request.source, request.sink)],
         [None if number is None else float(number) for number in numbers],
         [str(node) for node in request.terminals or ()],
         bool(request.all_terminal),
-        [(str(source), str(sink), float(demand)) for source, sink, demand in request.pairs or ()],
+        [
+            (str(source), str(sink), None if demand is None else float(demand))
+            for source, sink, demand in request.pairs or ()
+        ],
+        *(["all pairs"] if request.all_pairs else []),
+        *([("demand scale", request.demand_scale)] if request.demand_scale != 1 else []),
     )
     # Defaults are left out, so that a new setting does not disown stored rows.
     chosen = sorted(
@@ -108,14 +113,23 @@ def identify(base: Base, options: Mapping[str, Any]) -> tuple[str, int]:
     return "h" + identity, int(identity[:12], 16)  # the letter keeps spreadsheets from seeing a number
 
 
-def question_of(base: Base, options: Mapping[str, Any]) -> tuple[Question, Settings]:
-    request, settings = split_options(options)
-    return with_complete_laws(pose_partly(base.network, request, base.tables), request), settings
+def question_of(base: Base, request: Request) -> Question:
+    return with_complete_laws(pose_partly(base.network, request, base.tables), request)
 
 
-def compute(base: Base, options: Mapping[str, Any]) -> Outcome:
+def is_skipped(base: Base, options: Mapping[str, Any]) -> bool:
+    """Whether the source is the sink, as on the diagonal of a sweep over both."""
+    network = base.network
     try:
-        return Outcome(solve(*question_of(base, options)), "")
+        ends = options.get("source", network.source), options.get("sink", network.sink)
+        return None not in ends and network.find_node(ends[0]) == network.find_node(ends[1])
+    except InputError:
+        return False
+
+
+def compute(base: Base, request: Request, settings: Settings) -> Outcome:
+    try:
+        return Outcome(solve(question_of(base, request), settings), "")
     except (InputError, BackendError) as error:
         return Outcome(None, str(error))
     except Exception as error:  # one point must not take the rest down

@@ -2,10 +2,8 @@
 
 import contextlib
 import csv
-import io
 import os
-import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -24,7 +22,6 @@ RESULT_COLUMNS: dict[str, type] = {
 # A varied parameter keeps its name, unless a result has it.
 RENAMED = {"method": "asked_method", "seed": "sweep_seed", "rel_error": "asked_rel_error"}
 _PARAMETERS = {RENAMED.get(name, name): kind for name, kind in KIND_OF.items()}
-_FORMULA_STARTS = ("=", "+", "-", "@", "'")
 
 
 Row = dict[str, Any]
@@ -40,18 +37,6 @@ def make_row(point: Mapping[str, Any], outcome: Outcome, seed: int, network_hash
     status = "ok" if outcome.result else "failed"
     identities = {"seed": seed, "network_hash": "h" + network_hash, "hash": identity}
     return row | identities | {"status": status, "error": outcome.error, "format_version": FORMAT_VERSION}
-
-
-def encode_line(values: Sequence[Any]) -> bytes:
-    cells = []
-    for value in values:
-        if isinstance(value, str):
-            value = value if value.isprintable() else re.sub(r"[\x00-\x1f]", " ", value)
-            value = "'" + value if value.lstrip().startswith(_FORMULA_STARTS) else value
-        cells.append(value)
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerow(cells)
-    return text.getvalue().encode("utf-8", "backslashreplace")
 
 
 def _cells(line: bytes) -> list[str]:
@@ -107,7 +92,7 @@ def read_results(path: str | os.PathLike[str]) -> list[Row]:
 
 
 def varied_columns(row: Row) -> list[str]:
-    return [name for name in row if name not in RESULT_COLUMNS]
+    return [name for name in row if name in _PARAMETERS and name not in RESULT_COLUMNS]
 
 
 def point_of(row: Row) -> dict[str, Any]:

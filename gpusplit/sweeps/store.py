@@ -11,8 +11,9 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import BinaryIO
 
+from gpusplit.io.writing import encode_line
 from gpusplit.model.errors import InputError
-from gpusplit.sweeps.rows import RENAMED, RESULT_COLUMNS, Row, encode_line, read_header, read_rows
+from gpusplit.sweeps.rows import RENAMED, RESULT_COLUMNS, Row, read_header, read_rows
 
 SYNC_SECONDS = 1.0
 NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)

@@ -29,10 +29,10 @@ def main() -> None:
     threading.Thread(target=_listen, args=(requests, messages), daemon=True).start()
     base: Any = None
     while True:
-        fresh, options = messages.get()
+        fresh, asked = messages.get()
         base = fresh or base
         try:
-            pickle.dump((compute(base, options), selection.faulted()), replies)
+            pickle.dump((compute(base, *asked), selection.faulted()), replies)
             replies.flush()
         except OSError:
             os._exit(0)

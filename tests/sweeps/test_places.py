@@ -16,7 +16,7 @@ from gpusplit.model.settings import Settings
 from gpusplit.sweeps import executors, seating, store
 from gpusplit.sweeps.plan import make_grid
 from gpusplit.sweeps.seating import VISIBLE, seat_workers
-from gpusplit.sweeps.sweeping import _Points
+from gpusplit.sweeps.tasks import Points
 from tests.oracle import ROOT
 from tests.sweeps.test_sweeps import numbers, sweep
 
@@ -91,7 +91,7 @@ def test_a_locked_file_is_used_through_one_descriptor_and_replaced_only_when_clo
 def test_no_thread_of_a_worker_waits_on_standard_input():
     worker = executors._Worker({})
     try:
-        assert worker.compute(next(iter(_Points("lattice4", make_grid({"demand": [10]}), {"seed": 0})))).result
+        assert worker.compute(next(iter(Points("lattice4", {}, make_grid({"demand": [10]}), {"seed": 0})))).result
         assert os.readlink(f"/proc/{worker._process.pid}/fd/0") == os.devnull
     finally:
         worker.end()
