@@ -10,6 +10,7 @@ from gpusplit.model.result import Result
 from gpusplit.model.version import __version__
 
 if TYPE_CHECKING:
+    from gpusplit.analysis.adequacy import adequacy
     from gpusplit.analysis.explaining import explain
     from gpusplit.analysis.firm_demand import firm
     from gpusplit.analysis.inspection import inspect
@@ -18,13 +19,14 @@ if TYPE_CHECKING:
     from gpusplit.io import read_network
     from gpusplit.io.distributions import law_from_scipy
     from gpusplit.io.generators import delaunay_network, sir_network, topological_network
-    from gpusplit.reports.page import report
     from gpusplit.reports.plots import plot
+    from gpusplit.reports.reporting import report
     from gpusplit.sweeps.rows import read_results
     from gpusplit.sweeps.sweeping import sweep
 
 # Imported on first use, so that `gpusplit --help` does not wait for NumPy and numba.
 _HOMES = {
+    "adequacy": "analysis.adequacy",
     "delaunay_network": "io.generators",
     "doctor": "diagnosis",
     "estimate": "api",
@@ -35,16 +37,16 @@ _HOMES = {
     "plot": "reports.plots",
     "read_network": "io",
     "read_results": "sweeps.rows",
-    "report": "reports.page",
+    "report": "reports.reporting",
     "sir_network": "io.generators",
     "sweep": "sweeps.sweeping",
     "topological_network": "io.generators",
 }
 
 __all__ = [
-    "BackendError", "InputError", "Law", "Link", "Network", "Result", "__version__", "delaunay_network", "doctor",
-    "estimate", "explain", "firm", "inspect", "law_from_scipy", "plot", "read_network", "read_results", "report",
-    "sir_network", "sweep", "topological_network",
+    "BackendError", "InputError", "Law", "Link", "Network", "Result", "__version__", "adequacy", "delaunay_network",
+    "doctor", "estimate", "explain", "firm", "inspect", "law_from_scipy", "plot", "read_network", "read_results",
+    "report", "sir_network", "sweep", "topological_network",
 ]  # fmt: skip
 
 

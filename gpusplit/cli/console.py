@@ -45,8 +45,9 @@ def progress_bar() -> Iterator[Callable[[Any], None]]:
     with tqdm(total=1.0, bar_format=layout, leave=False, delay=0.3, smoothing=0, miniters=0) as bar:
 
         def show(progress: Any) -> None:
-            bar.set_description_str(f"{progress.unreliability:.4g} ± {progress.rel_error:.1%}", refresh=False)
-            bar.update(progress.fraction - bar.n)
+            error = f" ± {progress.rel_error:.1%}" if progress.rel_error < 10 else ""
+            bar.set_description_str(f"{progress.unreliability:.4g}{error}", refresh=False)
+            bar.update(max(0.0, progress.fraction - bar.n))
 
         yield show
 

@@ -7,6 +7,7 @@ from gpusplit.cli import console, options
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_all(parser)
+    parser.add_argument("--out", metavar="FILE", help="a CSV file for the result, or for each pair's")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -14,6 +15,8 @@ def run(arguments: argparse.Namespace) -> int:
     from gpusplit.reports import text
 
     with console.stop_on_interrupt() as stop, console.progress_bar() as progress:
-        result = estimate(arguments.network, progress=progress, stop=stop, **options.keywords(arguments))
-    console.show(arguments, result.to_dict(), text.labelled(text.result_rows(result)), result.warnings)
+        result = estimate(
+            arguments.network, out=arguments.out, progress=progress, stop=stop, **options.keywords(arguments)
+        )
+    console.show(arguments, result.to_dict(), text.in_full(result), result.warnings)
     return 0

@@ -7,7 +7,7 @@ from gpusplit.cli import console, options
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_all(parser)
-    parser.add_argument("--top", type=int, default=20, metavar="N", help="list this many cuts and links (20)")
+    parser.add_argument("--top", type=int, default=20, metavar="N", help="list this many outages and elements (20)")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -18,7 +18,5 @@ def run(arguments: argparse.Namespace) -> int:
         found = explain(
             arguments.network, top=arguments.top, progress=progress, stop=stop, **options.keywords(arguments)
         )
-    tables = [text.aligned(table) for table in text.explanation_tables(found)]
-    parts = [text.labelled(text.result_rows(found.result)), *tables, *["Each ± is one standard error."] * bool(tables)]
-    console.show(arguments, found.to_dict(), "\n\n".join(parts), found.result.warnings)
+    console.show(arguments, found.to_dict(), text.in_full(found), found.warnings)
     return 0

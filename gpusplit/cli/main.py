@@ -18,8 +18,9 @@ from gpusplit.model.version import __version__
 COMMANDS = {
     "estimate": "estimate a network's unreliability",
     "sweep": "estimate over a grid of parameters, into a CSV file that resumes",
-    "explain": "show the cuts and links behind the failures, and the shortfall",
-    "firm": "find the largest demand carried at a target unreliability",
+    "adequacy": "give LOLE and EENS over hourly profiles, for the system, each load and each period",
+    "explain": "show the outages behind the failures, what to mend first, and the shortfall",
+    "firm": "find the largest demand, or scale on all demands, that meets a target",
     "plot": "draw the curves of a sweep",
     "report": "write one self-contained HTML page",
     "inspect": "show what was understood of a network file",
@@ -49,7 +50,9 @@ def _parsed(words: list[str]) -> argparse.Namespace:
     parser.add_argument("--version", action="version", version=f"gpusplit {__version__}")
     commands, chosen = parser.add_subparsers(dest="command", required=True, metavar="COMMAND"), parser
     for name, summary in COMMANDS.items():
-        command = commands.add_parser(name, help=summary, description=summary.capitalize() + ".", allow_abbrev=False)
+        command = commands.add_parser(
+            name, help=summary, description=summary[0].upper() + summary[1:] + ".", allow_abbrev=False
+        )
         if words[:1] == [name]:
             import_module(f"gpusplit.cli.{name}").add_arguments(command)
             chosen, command.words = command, words

@@ -7,18 +7,23 @@ from dataclasses import fields
 from functools import partial
 from typing import Any
 
+from gpusplit.model.errors import InputError
 from gpusplit.model.settings import BACKENDS, CLOCKS, FLOWS, METHODS, Settings
 
 _INSTEAD = {
     **dict.fromkeys(("source", "sink"), "for several, use --pair, --terminal, or --supplies with --demands"),
-    **dict.fromkeys(("supplies", "demands", "nodes", "risk_groups"), "put their rows in one table"),
+    **dict.fromkeys(
+        ("supplies", "demands", "nodes", "risk_groups", "pair_table", "demand_profile"), "put their rows in one table"
+    ),
 }
+_PERIOD_OPTIONS = ("demand_profile", "supply_profile", "period_hours")
 _COLUMN_FLAGS = {
     "columns": "the network",
     "supply_columns": "the supplies",
     "demand_columns": "the demands",
     "node_columns": "the nodes",
     "risk_group_columns": "the risk groups",
+    "pair_columns": "the pairs",
 }
 
 
@@ -71,8 +76,22 @@ def add_question(parser: argparse.ArgumentParser, network_help: str = "") -> Non
     add("--terminal", dest="terminals", action="append", metavar="NODE", help="repeated: are these connected?")
     add("--all-terminal", action="store_true", default=None, help="are all nodes connected?")
     add("--pair", dest="pairs", action="append", nargs=3, metavar=("S", "T", "D"), help="repeated: each on its own")
+    add(
+        "--pairs",
+        dest="pair_table",
+        metavar="FILE",
+        help="a source, a sink and perhaps a demand a row; a result for each",
+    )
+    add("--all-pairs", action="store_true", default=None, help="a result for each; with --demand, each asks for that")
+    add(
+        "--each-pair",
+        action="store_true",
+        default=None,
+        help="with --pair: a result for each, not only for all together",
+    )
     add("--supplies", metavar="FILE", help="a node and a law a row")
     add("--demands", metavar="FILE", help="a node and a demand a row; all must be met")
+    add("--demand-scale", type=float, metavar="X", help="multiplies every demand")
     network = parser.add_argument_group("the network")
     add = network.add_mutually_exclusive_group().add_argument
     add("--directed", action="store_true", default=None, help="links carry flow from source to target only")
@@ -108,6 +127,13 @@ def add_question(parser: argparse.ArgumentParser, network_help: str = "") -> Non
     add("--node-names", choices=("id", "label"), help="which goes first, where one node's id is another's label")
 
 
+def add_profiles(parser: argparse.ArgumentParser) -> None:
+    add = partial(parser.add_argument_group("the periods").add_argument, action=Once)
+    add("--demand-profile", metavar="FILE", help="a row a period; a column for the system, or each load or group")
+    add("--supply-profile", action="append", metavar="FILE", help="repeated: a column holds a supply's top capacity")
+    add("--period-hours", type=float, metavar="H", help="the length of a period (1)")
+
+
 def add_settings(parser: argparse.ArgumentParser) -> None:
     """How to estimate."""
     add = parser.add_argument_group("accuracy").add_argument
@@ -138,5 +164,10 @@ def keywords(arguments: argparse.Namespace) -> dict[str, Any]:
     """The shared flags that were given, as keyword arguments for the Python API."""
     from gpusplit.posing import Request
 
-    names = [field.name for kind in (Request, Settings) for field in fields(kind)]
-    return {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
+    names = [*(field.name for kind in (Request, Settings) for field in fields(kind)), *_PERIOD_OPTIONS]
+    given = {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
+    if "pair_table" in given:
+        if "pairs" in given:
+            raise InputError("--pair cannot be combined with --pairs; put them all in the file")
+        given["pairs"] = given.pop("pair_table")
+    return given

@@ -7,13 +7,17 @@ from gpusplit.cli import console, options
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_all(parser)
+    options.add_profiles(parser)
     parser.add_argument("--out", default="report.html", metavar="FILE", help="the page (report.html)")
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from gpusplit.reports.page import report
+    from gpusplit.model.question import APART
+    from gpusplit.reports.reporting import report
 
-    with console.stop_on_interrupt() as stop:
-        made = report(arguments.network, out=arguments.out, stop=stop, **options.keywords(arguments))
-    console.show(arguments, {**made.to_dict(), "out": arguments.out}, f"wrote {arguments.out}", made.result.warnings)
+    with console.stop_on_interrupt() as stop, console.progress_bar() as progress:
+        made = report(arguments.network, out=arguments.out, progress=progress, stop=stop, **options.keywords(arguments))
+    notes = [f"note: {APART}"] * (APART in made.result.notes)
+    text = "\n".join([f"wrote {arguments.out}", *notes])
+    console.show(arguments, {**made.to_dict(), "out": arguments.out}, text, made.warnings)
     return 0

@@ -56,6 +56,5 @@ def run(arguments: argparse.Namespace) -> int:
         "path": str(summary.path),
         "outdated_rows": summary.outdated_rows and str(summary.outdated_rows),
     }
-    counts = f"{summary.computed:,} computed, {summary.reused:,} already there, {summary.failed:,} failed"
-    console.show(arguments, content, f"{summary.points:,} points in {summary.path}: {counts}", warnings)
+    console.show(arguments, content, "\n".join(" ".join(row) for row in summary.summary()), warnings)
     return SOME_POINTS_FAILED if summary.failed else 0

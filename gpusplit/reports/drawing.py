@@ -1,121 +1,133 @@
-"""The page's two pictures, as inline SVG. They need no plotting library, and their names stay text."""
+"""The network with its weak spots: as a whole, and close up."""
 
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from html import escape
+from typing import NamedTuple
 
-import networkx as nx
 import numpy as np
 
 from gpusplit.model.network import Network
-from gpusplit.model.result import Result
+from gpusplit.reports import layout
+from gpusplit.reports.svg import WIDTH, label, picture, shape, shortened
 
-WIDTH, MARGIN = 880, 60
-MOST_DRAWN_NODES = 400
-MOST_PLACED_NODES = 5000
-MOST_LABELS = 80
-
-
-def _layout(network: Network, focus: set[str]) -> dict[str, np.ndarray]:
-    """The file's coordinates where it has them. Of a large network, only the nodes nearest the focus."""
-    graph = nx.Graph([link[:2] for link in network.links])
-    graph.add_nodes_from(focus)
-    known = {node: np.array(xy, float) for node, xy in network.positions.items() if node in graph}
-    placed = 2 * len(known) > len(graph)
-    room = MOST_PLACED_NODES if placed else MOST_DRAWN_NODES
-    if len(graph) > room:
-        nearest = [
-            node for layer in nx.bfs_layers(graph, sorted(focus) or [next(iter(graph))]) for node in sorted(layer)
-        ]
-        graph = nx.Graph(graph.subgraph(nearest[:room]))
-        known = {node: xy for node, xy in known.items() if node in graph}
-    if not placed or not known:
-        hops = dict(nx.all_pairs_shortest_path_length(graph))
-        far = max(max(row.values()) for row in hops.values()) + 1  # keeps separate parts near each other
-        return nx.kamada_kawai_layout(graph, dist={u: {v: hops[u].get(v, far) for v in graph} for u in graph})
-    points = np.array(list(known.values()))
-    middle, spread = points.mean(axis=0), float(np.ptp(points, axis=0).max()) or 1.0
-    for turn, node in enumerate(node for node in graph if node not in known):
-        near = [known[other] for other in graph[node] if other in known] or [middle]
-        known[node] = np.mean(near, axis=0) + 0.04 * spread * np.array([math.cos(2.4 * turn), math.sin(2.4 * turn)])
-    return known
+MOST_NODES, MOST_HEIGHT = 15_000, 620
+# With more nodes than these, they get no names; no dots, and the links no tips; and the weak spots get close-ups.
+NAMED, DOTTED, CROWDED = 80, 300, 45
+CLOSE_UPS, CLOSE_UP_NODES, CLOSE_UP_SIZE = 6, 16, (430, 280)
+LETTER, LINE = 6.6, 13
 
 
-def network_svg(network: Network, shares: Mapping[int, float], terminals: set[str]) -> tuple[str, int]:
-    """`shares` gives the critical links, by index. Also returns how many nodes were left out."""
-    ends = {end for index in shares for end in network.links[index][:2]}
-    places = _layout(network, terminals | ends)
-    points = np.array(list(places.values()))
+class Marks(NamedTuple):
+    """By their numbers in the network, the worst first."""
+
+    links: Mapping[int, float]
+    nodes: Mapping[int, float]
+    """Each with its share of the failures."""
+    spots: list[tuple[int, ...]]
+    """The nodes of each marked element."""
+    terminals: set[int]
+
+
+class Drawing(NamedTuple):
+    whole: str
+    close_ups: list[str]
+    hidden: int
+    """The nodes that were left out."""
+
+
+def _fitted(points: np.ndarray, width: float, most_height: float, margin: float) -> tuple[np.ndarray, float]:
     low, size = points.min(axis=0), np.maximum(np.ptp(points, axis=0), 1e-12)
-    scale = min((WIDTH - 2 * MARGIN) / size[0], 620 / size[1])
-    height = size[1] * scale + MARGIN
-    at = {
-        node: (WIDTH / 2 + (x - low[0] - size[0] / 2) * scale, height - MARGIN / 2 - (y - low[1]) * scale)
-        for node, (x, y) in places.items()
-    }
-    parts, drawn = [], Counter[tuple[str, str]]()
-    for index in sorted(range(len(network.links)), key=lambda index: shares.get(index, 0)):
-        one, other = sorted(network.links[index][:2])
+    scale = min((width - 2 * margin) / size[0], (most_height - 50) / size[1])
+    height = size[1] * scale + 50
+    return np.array([width / 2, height / 2 + 5]) + (points - low - size / 2) * scale * (1, -1), height
+
+
+def _links(network: Network, at: Mapping[int, list[float]], shares: Mapping[int, float]) -> tuple[list[str], list[str]]:
+    """The plain ones, and the marked."""
+    plain, marked, bare, drawn, most = [], [], [], Counter[tuple[int, int]](), max(shares.values(), default=1.0)
+    for index, link in enumerate(network.links):
+        one, other = sorted((network.index[link.source], network.index[link.target]))
         if one in at and other in at:
             (x1, y1), (x2, y2), twin = at[one], at[other], drawn[one, other]
             drawn[one, other] += 1
-            bend = (-1) ** twin * 14 * ((twin + 1) // 2) / max(math.hypot(x2 - x1, y2 - y1), 1)
+            if index not in shares and len(at) > DOTTED:
+                bare += [f"M{x1:.1f} {y1:.1f}L{x2:.1f} {y2:.1f}"] * (not twin)
+                continue
+            bend = (-1) ** twin * 14 * ((min(twin, 8) + 1) // 2) / max(math.hypot(x2 - x1, y2 - y1), 14)
             bow = f"{(x1 + x2) / 2 + bend * (y2 - y1):.1f} {(y1 + y2) / 2 - bend * (x2 - x1):.1f}"
-            share = shares.get(index)
-            style = f'class="critical" stroke-width="{2 + 6 * share:.1f}"' if share else 'class="link"'
-            title = escape(network.link_names[index]) + (f": {share:.1%}" if share else "")
-            parts.append(f'<path {style} d="M{x1:.1f} {y1:.1f}Q{bow} {x2:.1f} {y2:.1f}"><title>{title}</title></path>')
-    labels = []
-    for node, (x, y) in at.items():
-        name, marked = escape(network.node_name(node)), node in terminals
-        look = 'class="terminal" r="7"' if marked else 'class="node" r="3.5"'
-        parts.append(f'<circle {look} cx="{x:.1f}" cy="{y:.1f}"><title>{name}</title></circle>')
-        if len(at) <= MOST_LABELS or node in ends or (marked and len(terminals) <= MOST_LABELS):
-            weight = ' class="strong"' if marked or node in ends else ""
-            labels.append(f'<text{weight} x="{x:.1f}" y="{y - 10:.1f}" text-anchor="middle">{name}</text>')
-    return _svg(parts + labels, height, "The network, with its critical links marked"), len(network.nodes) - len(at)
+            path, name = f'd="M{x1:.1f} {y1:.1f}Q{bow} {x2:.1f} {y2:.1f}"', network.link_names[index]
+            if index in shares:
+                look = f'class="critical" stroke-width="{2.5 + 3.5 * shares[index] / most:.1f}" '
+                marked.append(shape("path", look + path, f"{name}: {shares[index]:.1%}"))
+            else:
+                plain.append(shape("path", f'class="link" {path}', name))
+    return plain + [f'<path class="link fine" d="{"".join(bare)}"/>'] * bool(bare), marked
 
 
-def curve_svg(points: Sequence[tuple[float, Result]], marked: float, label: str) -> str:
-    """Unreliability on a log scale, with its band. Points at exactly 0 are left out."""
-    seen = [(x, result) for x, result in points if result.unreliability > 0]
-    if not seen:
-        return ""
-    height, left, right, top = 360, 80, WIDTH - 30, 20
-    bottom = height - 55
-    lowest = math.floor(math.log10(min(max(result.ci[0], result.unreliability / 10) for _, result in seen)))
-    highest = max(lowest + 1, math.ceil(math.log10(max(result.ci[1] for _, result in seen))))
-    widest = max(x for x, _ in points)
-
-    def across(x: float) -> float:
-        return left + (right - left) * x / widest
-
-    def place(x: float, probability: float) -> str:
-        power = max(lowest, math.log10(max(probability, 1e-320)))
-        return f"{across(x):.1f},{bottom - (bottom - top) * (power - lowest) / (highest - lowest):.1f}"
-
+def _names(network: Network, at: Mapping[int, list[float]], nodes: Iterable[int], strong: set[int]) -> list[str]:
+    """Each goes where it covers no earlier one, or is left out."""
+    boxes: list[tuple[float, float, float]] = []
     parts = []
-    for power in range(highest, lowest - 1, -max(1, (highest - lowest) // 8)):
-        y = place(0, 10.0**power).split(",")[1]
-        parts.append(f'<path class="rule" d="M{left} {y}H{right}"/>')
-        parts.append(f'<text x="{left - 8}" y="{y}" dy="4" text-anchor="end">{f"1e{power}" if power else 1}</text>')
-    step = min(each for power in range(-300, 300) for times in (1, 2, 5) if (each := times * 10.0**power) >= widest / 8)
-    for tick in range(int(widest / step + 1e-9) + 1):
-        parts.append(
-            f'<text x="{across(tick * step):.1f}" y="{bottom + 20}" text-anchor="middle">{tick * step:g}</text>'
+    for node in sorted(nodes, key=lambda node: node not in strong):
+        text = shortened(network.node_name(network.nodes[node]))
+        half, (x, y) = LETTER * len(text) / 2 + 2, at[node]
+        for right, down in ((0, -9), (0, 18), (half + 6, 4), (-half - 6, 4)):
+            if all(abs(x + right - u) > half + reach or abs(y + down - v) > LINE for u, v, reach in boxes):
+                boxes.append((x + right, y + down, half))
+                parts.append(label(text, x + right, y + down, look='class="strong"' * (node in strong)))
+                break
+    return parts
+
+
+def _drawn(network: Network, at: Mapping[int, list[float]], marks: Marks) -> list[str]:
+    plain, marked = _links(network, at, marks.links)
+    dots, red, most = [], [], max(marks.nodes.values(), default=1.0)
+    for node, (x, y) in at.items():
+        place, name = f' cx="{x:.1f}" cy="{y:.1f}"', network.node_name(network.nodes[node])
+        if node in marks.nodes:
+            radius = 3 + 6 * math.sqrt(marks.nodes[node] / most)
+            red.append(shape("circle", f'class="asked" r="{radius:.1f}"{place}', f"{name}: {marks.nodes[node]:.1%}"))
+        elif node in marks.terminals:
+            radius = 6 if len(marks.terminals) <= 12 else 4 if len(at) <= DOTTED else 1.5
+            dots.append(shape("circle", f'class="terminal" r="{radius}"{place}', name))
+        elif len(at) <= DOTTED:
+            dots.append(shape("circle", f'class="node" r="3"{place}', name))
+    few = marks.terminals if len(marks.terminals) <= 12 else set()
+    strong = (few | {node for spot in marks.spots for node in spot}) & at.keys()
+    middle = [*marked, *dots] if len(at) <= NAMED else [*dots, *marked]
+    return [*plain, *middle, *red, *_names(network, at, at if len(at) <= NAMED else few & at.keys(), strong)]
+
+
+def draw_network(network: Network, marks: Marks) -> Drawing:
+    graph, nodes = layout.adjacency(network), np.arange(len(network.nodes))
+    if len(nodes) > MOST_NODES:
+        nodes = layout.nearest(
+            graph, [node for spot in marks.spots for node in spot] or sorted(marks.terminals), MOST_NODES
         )
-    band = [place(x, result.ci[1]) for x, result in seen] + [place(x, result.ci[0]) for x, result in seen[::-1]]
-    parts.append(f'<polygon class="band" points="{" ".join(band)}"/>')
-    parts.append(f'<polyline class="curve" points="{" ".join(place(x, result.unreliability) for x, result in seen)}"/>')
-    for x, result in seen:
-        cx, cy = place(x, result.unreliability).split(",")
-        look = 'class="asked" r="7"' if x == marked else 'class="terminal" r="3.5"'
-        parts.append(f'<circle {look} cx="{cx}" cy="{cy}"><title>{x:g}: {result.unreliability:.3g}</title></circle>')
-    parts.append(f'<text x="{(left + right) / 2}" y="{height - 10}" text-anchor="middle">{label}</text>')
-    parts.append(f'<text transform="translate(18 {bottom / 2}) rotate(-90)" text-anchor="middle">unreliability</text>')
-    return _svg(parts, height, "Unreliability against demand")
-
-
-def _svg(parts: list[str], height: float, description: str) -> str:
-    return f'<svg viewBox="0 0 {WIDTH} {height:.0f}" role="img" aria-label="{description}">{"".join(parts)}</svg>'
+    own = graph[nodes][:, nodes]
+    points = layout.on_the_map(network, own, nodes)
+    points, height = _fitted(layout.spread_out(own) if points is None else points, WIDTH, MOST_HEIGHT, 60)
+    at = dict(zip(nodes.tolist(), points.tolist(), strict=True))
+    parts, close_ups, seen = _drawn(network, at, marks), list[str](), set[int]()
+    rings: list[list[float]] = []
+    for spot in marks.spots if len(nodes) > CROWDED else ():
+        if len(close_ups) < CLOSE_UPS and not seen.issuperset(spot) and spot[0] in at:
+            near = layout.nearest(graph, spot[:2], CLOSE_UP_NODES)
+            seen |= set(near.tolist())
+            places, size = _fitted(layout.spread_out(graph[near][:, near]), *CLOSE_UP_SIZE, 55)
+            close = _drawn(network, dict(zip(near.tolist(), places.tolist(), strict=True)), marks)
+            number, names = (
+                len(close_ups) + 1,
+                " and ".join(network.node_name(network.nodes[node]) for node in spot[:2]),
+            )
+            svg = picture(close, size, f"Weak spot {number}", CLOSE_UP_SIZE[0])
+            close_ups.append(f"<figure><figcaption><b>{number}</b> Near {escape(names)}</figcaption>{svg}</figure>")
+            x, y = np.mean([at[node] for node in spot[:2] if node in at], axis=0).tolist()
+            beside = sum(math.dist((x, y), ring) < 24 for ring in rings)
+            rings.append([x, y])
+            parts.append(f'<circle class="ring" cx="{x:.1f}" cy="{y:.1f}" r="15"/>')
+            parts.append(label(str(number), x + 20 + 11 * beside, y - 12, look='class="number"'))
+    whole = picture(parts, height, "The network, with its weak spots marked")
+    return Drawing(whole, close_ups, len(network.nodes) - len(nodes))

@@ -11,6 +11,7 @@ from tests.command import run, run_json
 from tests.gpu.tools import needs_program
 from tests.oracle import DATA, cases, needs_data
 
+pytestmark = pytest.mark.xdist_group("explain")
 HOSTILE = "<script>document.title='ran'</script>"
 
 
