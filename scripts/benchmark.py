@@ -3,7 +3,7 @@
 import argparse
 import platform
 
-from bench import efficiency, limits, offloaded, reading, releases, scaling, workflow
+from bench import efficiency, limits, offloaded, planning, reading, releases, scaling, workflow
 
 import gpusplit
 from gpusplit.compiling.processes import available_cores
@@ -18,6 +18,9 @@ SECTIONS = {
     "tight": releases.tight,
     "host": offloaded.host,
     "kinds": releases.kinds,
+    "hourly": planning.hourly,
+    "pairs": planning.pairs,
+    "explain": planning.explain,
     "limits": limits.limits,
     "small": releases.small,
     "methods": efficiency.methods,

@@ -1,7 +1,8 @@
 """Check the error bars: how often does the 95% interval hold the true value?
 
 `methods` runs every sampler on small networks, `hard` runs `auto` on generated systems whose ways of failing compete,
-and `listed` runs it, `splitting` and `explain` on those of tests/reference/hard.
+and `listed` runs it and `splitting` on those of tests/reference/hard. `adequacy` and `shortfall` check the figures over
+a profile, and `explain`'s expected shortfall, against brute force.
 Exits with 1 if a requirement is missed; the other samplers are only reported.
 """
 
@@ -16,6 +17,7 @@ from typing import Any, NamedTuple
 
 from bench.common import CASES, HARD_CASES, Case, header, row, run
 from hard.families import hard_case
+from hard.planning import adequacy, shortfall
 
 import gpusplit
 from gpusplit import Law, Link, Network
@@ -150,15 +152,13 @@ def hard(pool: ProcessPoolExecutor, arguments: argparse.Namespace) -> bool:
 
 def judge_listed(name: str, how: str, seed: int) -> Verdict:
     case, settings = HARD_CASES[name], {"seed": seed, **HARD}
-    if how == "explain":
-        return verdict_of(case, gpusplit.explain(**case["keywords"], **settings | OTHERS, threads=1).result)
     return verdict_of(case, run(case, method=how, **settings | (OTHERS if how != "auto" else {})))
 
 
 def listed(pool: ProcessPoolExecutor, arguments: argparse.Namespace) -> bool:
     header("How", "Runs", "Converged", "Covered or warned", "Most std. errors")
     sound = True
-    for how, count in (("auto", 10), ("splitting", 1), ("explain", 1)):
+    for how, count in (("auto", 10), ("splitting", 1)):
         seeds = range(arguments.first, arguments.first + count)
         jobs = [pool.submit(judge_listed, name, how, seed) for name in HARD_CASES for seed in seeds]
         verdicts = [job.result() for job in jobs]
@@ -195,13 +195,13 @@ def methods(pool: ProcessPoolExecutor, arguments: argparse.Namespace) -> bool:
 
 
 def main() -> int:
-    sections = {"methods": methods, "hard": hard, "listed": listed}
+    sections = {"methods": methods, "hard": hard, "listed": listed, "adequacy": adequacy, "shortfall": shortfall}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=f"of {', '.join(sections)}; by default all")
     parser.add_argument("--seeds", type=int, default=200, help="for auto and splitting, on each case")
     parser.add_argument("--other-seeds", type=int, default=10, help="for the other samplers, at --rel-error 0.1")
     parser.add_argument("--generated", type=int, default=6, help="small networks to generate")
-    parser.add_argument("--systems", type=int, default=500, help="hard systems to generate")
+    parser.add_argument("--systems", type=int, default=500, help="systems to generate, for hard and adequacy")
     parser.add_argument("--first", type=int, default=0, help="the first seed, of runs and of networks")
     parser.add_argument("--methods", nargs="+", default=[method for method in METHODS if method != "bounds"])
     arguments = parser.parse_args()

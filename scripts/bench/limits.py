@@ -1,7 +1,10 @@
 """How far past its time limit each method runs, on questions that make single steps long."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
+import numpy as np
 from scipy import stats
 
 import gpusplit
@@ -38,20 +41,30 @@ def _questions() -> dict[str, dict[str, Any]]:
     }
 
 
+def _adequacy(network: Network, **keywords: Any) -> None:
+    if not network.demands:
+        raise UnsupportedError("adequacy", "needs loads")
+    year = np.linspace(0.4, 1, 8760) * sum(load.demand for load in network.demands)
+    gpusplit.adequacy(network, demand_profile=year, **keywords)
+
+
 def limits() -> None:
     print(f"With --time-limit {LIMIT} and an error that is out of reach; posing the question counts.")
     header("Method", "Questions that it takes", "Most seconds past the limit", "On")
     questions = _questions()
     settings: dict[str, Any] = {"time_limit": LIMIT, "rel_error": 1e-7, "seed": 1, "backend": "cpu"}
-    for method in (*METHODS, "explain"):
+    commands: dict[str, Callable[..., Any]] = {method: partial(gpusplit.estimate, method=method) for method in METHODS}
+    commands |= {
+        "explain": gpusplit.explain,
+        "report": gpusplit.report,
+        "adequacy": _adequacy,
+    }
+    for method, command in commands.items():
         late = {}
         for name, keywords in questions.items():
             began = working_clock()
             try:
-                if method == "explain":
-                    gpusplit.explain(**keywords, **settings)
-                else:
-                    gpusplit.estimate(**keywords, **settings, method=method)
+                command(**keywords, **settings)
             except UnsupportedError:
                 continue
             late[name] = working_clock() - began - LIMIT

@@ -15,9 +15,11 @@ from bench.releases import first_release
 from bench.scaling import command, outcome
 
 
-def _wall(*words: object, **environment: str) -> float:
+def wall_seconds(*words: object, **environment: str) -> float:
     began = time.perf_counter()
-    subprocess.run([sys.executable, *map(str, words)], check=True, capture_output=True, env=os.environ | environment)
+    done = subprocess.run([sys.executable, *map(str, words)], capture_output=True, env=os.environ | environment)
+    if done.returncode and b"points failed" not in done.stderr:  # as on the diagonal of 0.1.0's sweep of pairs
+        raise RuntimeError(done.stderr.decode())
     return time.perf_counter() - began
 
 
@@ -29,7 +31,7 @@ def start() -> None:
         places = [
             {"PYTHONPATH": str(code), "PYTHONDONTWRITEBYTECODE": "", **environment} for code in (first_release(), ROOT)
         ]
-        walls = [[_wall("-P", "-m", "gpusplit", *words, **place) for place in places] for _ in range(runs)]
+        walls = [[wall_seconds("-P", "-m", "gpusplit", *words, **place) for place in places] for _ in range(runs)]
         return [statistics.median(column) for column in zip(*walls, strict=True)]
 
     commands: list[list[Any]] = [["--help"], ["estimate", "dodecahedron"], ["estimate", *split]]
