@@ -23,7 +23,8 @@ from gpusplit.sampling.run import Run
 LOOSE, FIRST_BLOCKS, MOST_BLOCKS = 10.0, 4, 32
 # An envelope that fails this often may hide the cuts that matter in most periods.
 MASKING = 0.2
-PILOT_SAMPLES, MOST_PILOTS = 256, 4
+# A pilot is repeated if the known cuts have grown so many times likelier.
+PILOT_SAMPLES, MOST_PILOTS, GROWN = 256, 4, 1.5
 FIRST_CUTS = 64
 # Of searches, of whole states, and of trees.
 MOST_ROUNDS = (7, 4, 3)
@@ -111,8 +112,8 @@ class Audit:
         return Goal(periods, energy, weighted / energy if energy else 1.0, samples)
 
     def gather(self, goal: Goal) -> Evidence:
-        blocks, error = self._blocks(goal, MOST_BLOCKS), self._run.settings.rel_error
-        resolved = [(block, envelope) for block in blocks for envelope in self._resolved(block, goal, len(blocks))]
+        (goal, blocks), error = self._searched(goal), self._run.settings.rel_error
+        resolved = [(block, envelope) for block in blocks for envelope in self._planned(block, goal, len(blocks))]
         allowed = SELDOM_SHARE * error / len(blocks) ** 0.5 * np.array([goal.periods, goal.energy])
         a_state = max(A_STATE * error * goal.periods, 1e-300)
         unseen, seldom = np.zeros(self._year.periods), []
@@ -128,15 +129,36 @@ class Audit:
             unseen[block.periods] = envelope.unseen
         return Evidence(unseen, joined(seldom), a_state * np.array([1, goal.energy / (goal.periods or 1)]), len(blocks))
 
-    def _resolved(self, block: Block, goal: Goal, blocks: int) -> Iterator[Envelope]:
-        """The last one's trees are deep enough for the block's share of the error."""
-        share, energy = self._run.settings.rel_error / blocks, self._totals[block.periods].sum()
+    def _aim(self, envelope: Envelope, block: Block, goal: Goal, blocks: int) -> None:
+        share, energy = self._run.settings.rel_error / blocks, max(1.0, self._totals[block.periods].sum())
         tolerance = share * min(goal.periods, goal.energy / goal.severity) / len(block.periods)
+        envelope.aim(max(tolerance, 1e-300), max(share * goal.energy / energy, 1e-300), blocks)
+        self._learn(envelope, block)
+
+    def _learn(self, envelope: Envelope, block: Block) -> None:
+        for lot in envelope.of_new_cuts():
+            self._learner.from_envelope(lot.states, block)
+
+    def _searched(self, goal: Goal) -> tuple[Goal, list[Block]]:
+        """A goal that is too low makes all that follows needlessly dear, so it is raised as cuts are found."""
+        for attempt in range(MOST_PILOTS):
+            blocks, worths = self._blocks(goal, MOST_BLOCKS), self._learner.mixture.worths
+            for block in blocks:
+                self._aim(self._envelope(block), block, goal, len(blocks))
+                if grown := (self._learner.mixture.worths * GROWN < worths).any() or not goal.periods:
+                    break
+            if not grown:
+                break
+            goal = self._pilot(goal.samples, f"pilot after {len(self._envelopes)} envelopes, {attempt}")
+        return goal, blocks
+
+    def _planned(self, block: Block, goal: Goal, blocks: int) -> Iterator[Envelope]:
+        """The last one's trees are deep enough for the block's share of the error."""
         for steady in (False, True):
             envelope = self._envelope(block, steady)
-            deep = envelope.resolve(max(tolerance, 1e-300), max(share * goal.energy / max(1.0, energy), 1e-300), blocks)
-            for lot in envelope.of_cuts():
-                self._learner.from_envelope(lot.states, block)
+            self._aim(envelope, block, goal, blocks)
+            deep = envelope.plan()
+            self._learn(envelope, block)
             yield envelope
             if deep:
                 return

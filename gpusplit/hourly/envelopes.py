@@ -82,23 +82,25 @@ class Envelope:
         self.unseen = 1.0
         """A standard error for the probability that the last `leaves` may have missed."""
 
-    def resolve(self, tolerance: float, severe: float, blocks: int) -> bool:
-        """Plan trees for this probability; False if they must stop short of it.
-
-        One search goes down to `severe`, at which losing every load would matter.
-        """
+    def aim(self, tolerance: float, severe: float, blocks: int) -> None:
+        """Search for the cuts that matter at this probability; once down to `severe`, where losing all would matter."""
         known = self._known
-        if self._only_singles or (tolerance > 0.9 * self._tolerance and self._survey):
-            return self._only_singles or known.goal == self._tolerance
+        self._survey = self._survey if tolerance > 0.9 * self._tolerance else None
         known.goal, self._tolerance, self._severe = tolerance, tolerance, severe
         self._runs = max(LEAST_RUNS, float(np.clip(self._year.problem.nodes, *SEARCH_RUNS)) / blocks)
-        known.raise_floor(0.0)
-        known.searches.advance(0, DEEP_RUNS * known.searches.run_work, PASSED_OVER * severe, polished=0)
-        self._search()
-        if not self._steady:
-            known.goal = max(tolerance, DEEPEST * self._run.settings.rel_error * min(1.0, known.pool.covers))
-        self._survey = Survey(known, self._run, Chooser.choose_beside_searches)
-        return known.goal == tolerance
+        if not self._only_singles and not self._searches:
+            known.raise_floor(0.0)
+            known.searches.advance(0, DEEP_RUNS * known.searches.run_work, PASSED_OVER * severe, polished=0)
+            self._search()
+
+    def plan(self) -> bool:
+        """The trees. False if they must stop short of the aim."""
+        known, error = self._known, self._run.settings.rel_error
+        if self._only_singles:
+            return True
+        known.goal = max(self._tolerance, DEEPEST * error * min(1.0, known.pool.covers) * (not self._steady))
+        self._survey = self._survey or Survey(known, self._run, Chooser.choose_beside_searches)
+        return known.goal == self._tolerance
 
     def _search(self) -> None:
         """Independently, and with as much work as all the searches before it."""
@@ -127,22 +129,18 @@ class Envelope:
             yield from map(self._listed, strata.each_alone(self._key(), chosen, 1.0))
 
     def searched(self) -> Iterator[Lot]:
-        """As `of_cuts`, after one more search. Each cut comes once."""
+        """After one more search: the first time a second state for every cut, and then only for those that are new."""
+        self._drawn = self._drawn[: len(self._drawn) * (self._searches > 1)]
         self._search()
-        return self._of_cuts(self._drawn)
+        return self.of_new_cuts()
 
-    def of_cuts(self) -> Iterator[Lot]:
-        """Fresh states for each single outage and each cut of the pool, with all else at its top."""
-        yield from self._of_cuts(self._drawn[:0])
-        self._drawn = self._drawn[:0]
-
-    def _of_cuts(self, drawn: np.ndarray) -> Iterator[Lot]:
+    def of_new_cuts(self) -> Iterator[Lot]:
+        """States for each single outage and each cut of the pool that has had none, with all else at its top."""
+        drawn = self._drawn
         for strata in (self._singles, Strata.of_pool(self._known)):
             cuts, covers = strata.cuts, strata.covers
             narrow = _beyond_tail(covers * (np.diff(cuts.first) <= NARROW), PASSED_OVER * self._severe)
-            chosen = (narrow | _beyond_tail(covers, PASSED_OVER * self._tolerance * bool(self._survey))) & ~np.isin(
-                cuts.name, drawn
-            )
+            chosen = (narrow | _beyond_tail(covers, PASSED_OVER * self._tolerance)) & ~np.isin(cuts.name, drawn)
             self._drawn = np.append(self._drawn, cuts.name[chosen])
             yield from map(self._listed, strata.each_alone(self._key(), chosen, self._tolerance))
 

@@ -120,12 +120,15 @@ def _convolved(bands: Bands, component: np.ndarray, top: np.ndarray, times: np.n
     band, member = ranges(bands.start[component].astype(np.int64), counts), np.repeat(np.arange(len(counts)), counts)
     low, wide = bands.low[band], (bands.low[band] < bands.high[band]) & (bands.low[band] < top[member])
     losses, whole = np.maximum(top[member] - low, 0) * times[member], ~wide & (times[member] % 1 == 0)
-    most = min(MOST_CELLS, MOST_WORK / len(band), math.sqrt(MOST_WORK * 4 / max(1, wide.sum())))
+    widths = (np.minimum(bands.high[band], top[member]) - low) * times[member] * wide
+    most = min(MOST_CELLS, MOST_WORK / len(band), math.sqrt(MOST_WORK * span / max(1.0, widths.sum())))
     values = np.round(losses[whole]).astype(np.int64)
     cell, exact = _cell_for(values, span / max(most, FEW_CELLS), bool(whole.all()))
     if not exact:
-        cell = _cell_for(values, span / max(FEW_CELLS, min(most, CELLS_A_MEMBER * len(band))), False)[0]
-    room = len(band) + int((np.minimum(bands.high[band] - low, top[member]) * times[member] / cell + 2)[wide].sum())
+        cell = _cell_for(
+            values, span / max(FEW_CELLS, min(most, CELLS_A_MEMBER * len(band) * (1 + 3 * wide.any()))), False
+        )[0]
+    room = len(band) + int((widths / cell + 2)[wide].sum())
     pieces = np.empty(room, np.int64), np.empty(room), np.empty(room)
     members = Members(component, top, times / cell, np.zeros(len(top) + 1, np.int64), *pieces)
     _find_pieces(bands, members)
@@ -133,9 +136,11 @@ def _convolved(bands: Bands, component: np.ndarray, top: np.ndarray, times: np.n
     columns = min(int(members.cells[members.first_piece[:-1]].sum()), math.ceil(span / cell) + len(top)) + 1
     table = np.empty((len(top) + 1) * columns)
     tabulate(members, 0, len(top), columns, table)
-    error, mass = np.where(wide, 0.5, np.ceil(losses / cell - TIE) - losses / cell), bands.probability[band]
+    mass, inside = bands.probability[band], widths / times[member] / np.maximum(1, bands.high[band] - low)
+    added = members.mass @ members.cells - mass @ np.where(wide, inside * (losses - widths / 2), losses) / cell
+    error = np.where(wide, 0.5, np.ceil(losses / cell - TIE) - losses / cell)
     means = np.bincount(member, mass * error)
-    bias = means.sum() - 2.5 * math.sqrt(max(0.0, mass @ (error**2 + wide / 12) - means @ means))
+    bias = added - 2.5 * math.sqrt(max(0.0, mass @ (error**2 + wide / 8) - means @ means))
     return _Grid(members, cell, table[: np.count_nonzero(table[:columns] > SMALLEST)].copy(), max(0.0, bias), exact)
 
 
