@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusplit.model.network import Load
+from gpusplit.model.network import GroupedLoad
 from gpusplit.model.profiles import Profiles
 from gpusplit.model.question import Question
 from gpusplit.problem.build import build_problem
@@ -53,7 +53,7 @@ class Year:
     system: System
     rays: Rays
     period: np.ndarray  # int64 [periods] each one's row in the profiles
-    loads: list[Load]
+    loads: list[GroupedLoad]
     """One for each node and group that has any demand."""
     groups: list[str]
     unit: float
@@ -79,12 +79,12 @@ def _on_fine_grid(laws: Laws, shift: int) -> Laws:
     return tidy_laws(law_of_band(laws), laws.probability, -(-laws.low >> -shift), -(-laws.high >> -shift))
 
 
-def _merged_loads(question: Question, profiles: Profiles) -> tuple[list[Load], np.ndarray, np.ndarray]:
+def _merged_loads(question: Question, profiles: Profiles) -> tuple[list[GroupedLoad], np.ndarray, np.ndarray]:
     shares: dict[tuple[str, str, int], float] = {}
     for load, column, share in zip(question.demands, profiles.column.tolist(), profiles.share.tolist(), strict=True):
         if share:
             shares[load.node, load.group, column] = shares.get((load.node, load.group, column), 0.0) + share
-    loads = [Load(node, 0.0, group) for node, group, _ in shares]
+    loads = [GroupedLoad(node, 0.0, group) for node, group, _ in shares]
     return loads, np.array([key[2] for key in shares], np.int64), np.array(list(shares.values()), float)
 
 

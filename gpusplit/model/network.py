@@ -37,6 +37,13 @@ class NodeLaw(NamedTuple):
 class Load(NamedTuple):
     node: str
     demand: float
+
+
+class GroupedLoad(NamedTuple):
+    """A question's. A network's own loads stay pairs, which programs unpack."""
+
+    node: str
+    demand: float
     group: str = ""
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple, cast
 
 from gpusplit.model.errors import InputError
 from gpusplit.model.laws import Law
-from gpusplit.model.network import Load, Network, NodeLaw, RiskGroup
+from gpusplit.model.network import GroupedLoad, Network, NodeLaw, RiskGroup
 
 APART = "the pairs do not compete for capacity: each has the whole network to itself"
 
@@ -32,7 +32,7 @@ class Question:
     pairs: tuple[Pair, ...] = ()
     terminals: tuple[str, ...] = ()
     supplies: tuple[NodeLaw, ...] = ()
-    demands: tuple[Load, ...] = ()
+    demands: tuple[GroupedLoad, ...] = ()
     nodes: tuple[NodeLaw, ...] = ()
     risk_groups: tuple[RiskGroup, ...] = ()
     connectivity: bool = False

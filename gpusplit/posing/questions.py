@@ -9,7 +9,7 @@ from gpusplit.io.advice import option, shown
 from gpusplit.io.reading import Findings
 from gpusplit.io.tables.scales import unit_warnings
 from gpusplit.model.errors import InputError
-from gpusplit.model.network import Network, NodeLaw, node_text, whole_spelling
+from gpusplit.model.network import GroupedLoad, Network, NodeLaw, node_text, whole_spelling
 from gpusplit.model.question import Question
 from gpusplit.posing.filling import with_complete_laws
 from gpusplit.posing.pairs import all_pairs, checked_pair, given_pairs
@@ -153,4 +153,4 @@ def _adequacy(network: Network, tables: Mapping[str, Any]) -> Question:
     supplies, demands = tables.get("supplies", network.supplies), tables.get("demands", network.demands)
     if not supplies or not demands:
         raise InputError(f"there are no {'demands' if supplies else 'supplies'}: give both --supplies and --demands")
-    return Question(network, supplies=supplies, demands=demands)
+    return Question(network, supplies=supplies, demands=tuple(GroupedLoad(*load) for load in demands))

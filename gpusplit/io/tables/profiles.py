@@ -18,7 +18,7 @@ from gpusplit.io.tables.periods import tells_time
 from gpusplit.io.tables.series import Series
 from gpusplit.io.tables.table import name_of
 from gpusplit.model.errors import InputError, suggest
-from gpusplit.model.network import Load, Network, NodeLaw
+from gpusplit.model.network import GroupedLoad, Network, NodeLaw
 
 _INDEX = re.compile(r"(?:unnamed\d*|index|level\d|no|row|weekday|dayofweek|minute)?")
 _UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]\s*$|[\s_-]+[kMG]?(?:W|VA|bps)$", re.IGNORECASE)
@@ -78,7 +78,7 @@ def _at_node(network: Network, name: str, by_node: dict[str, list[int]]) -> list
     return by_node.get(network.find_node(name), []) if network.has_node(name) else []
 
 
-def read_demand_profile(source: Any, network: Network, loads: Sequence[Load], reading: Reading) -> Profile:
+def read_demand_profile(source: Any, network: Network, loads: Sequence[GroupedLoad], reading: Reading) -> Profile:
     series = Series(source, reading)
     by_node: dict[str, list[int]] = defaultdict(list)
     by_group: dict[str, list[int]] = defaultdict(list)

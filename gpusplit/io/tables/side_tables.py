@@ -20,7 +20,7 @@ from gpusplit.io.tables.table import Match, name_of
 from gpusplit.io.tables.totals import without_totals
 from gpusplit.model.errors import InputError
 from gpusplit.model.laws import Law, PartialLaw
-from gpusplit.model.network import Load, Network, NodeLaw
+from gpusplit.model.network import GroupedLoad, Network, NodeLaw
 
 _QUALIFIERS = ("in_service", "factor", "unit", "period")
 
@@ -109,7 +109,7 @@ def _warn_of_fractions(values: Mapping[Any, Any], reading: Reading) -> None:
             return
 
 
-def read_demands(source: Any, network: Network, reading: Reading) -> tuple[Load, ...]:
+def read_demands(source: Any, network: Network, reading: Reading) -> tuple[GroupedLoad, ...]:
     table = open_table(_as_records(source, "demand", reading), ["node", "demand"], reading)
     if "group" not in reading.columns:  # the usual names of a risk group's column mean other things here
         named = next((name for name in table.header if name.casefold() == "group" and not reading.ignores(name)), "")
@@ -126,5 +126,5 @@ def read_demands(source: Any, network: Network, reading: Reading) -> tuple[Load,
         return value
 
     rows = one_period(sifter.live(_rows_at_nodes(match, network, reading)), match, ["node"], reading, demand)
-    loads = [Load(_node(row, match, network), demand(row), match.text(row[1], "group")) for row in rows]
+    loads = [GroupedLoad(_node(row, match, network), demand(row), match.text(row[1], "group")) for row in rows]
     return not_empty(loads, table.origin)
