@@ -6,8 +6,8 @@ and repeats until nothing is open.
 
 import numpy as np
 
-from gpusplit.bounds.boxes import FAILED, OPEN, WORK, Store, decompose, make_store, open_box, restart
-from gpusplit.bounds.decomposition import UNLIMITED, require_discrete
+from gpusplit.bounds.boxes import FAILED, OPEN, SPLITS, WORK, Store, decompose, make_store, open_box, restart
+from gpusplit.bounds.decomposition import require_discrete
 from gpusplit.bounds.safest_flow import Workspace, make_workspace
 from gpusplit.compiling.jit import compiled, signed
 from gpusplit.compiling.picking import pick
@@ -22,40 +22,49 @@ from gpusplit.sampling.stopping import block_size
 MOST_ROOM = 2**22
 # A sample whose weight falls this far below what it has found goes on only by Russian roulette.
 NEGLIGIBLE = 1e-3
+SLICE_WORK = 2_000_000
+# Entries of a sample that is under way: what it has found to fail, its weight, and its depth.
+FOUND, WEIGHT, DEPTH = range(3)
 
 
 @compiled
-def _sample(
-    graph: Graph, bands: Bands, space: Workspace, outer: Store, inner: Store, splits: int, box: int, key: np.uint64
-) -> float:
-    open_box(outer, box, inner.root_low, inner.root_high)
-    failed, weight, depth = 0.0, 1.0, 0
-    while weight > 0:
-        restart(inner)
-        decompose(graph, bands, space, inner, splits, UNLIMITED)
-        failed += weight * inner.masses[FAILED, 0]
+def _go_on(
+    graph: Graph, bands: Bands, space: Workspace, inner: Store, splits: int, key: np.uint64, sample: np.ndarray
+) -> bool:
+    """Returns whether the sample has ended. On a large network one may take many slices of work."""
+    while sample[WEIGHT] > 0:
+        decompose(graph, bands, space, inner, splits - inner.counts[SPLITS], signed(SLICE_WORK))
+        if inner.counts[WORK] >= SLICE_WORK:
+            return False
+        sample[FOUND] += sample[WEIGHT] * inner.masses[FAILED, 0]
         if inner.counts[OPEN] == 0:
             break
-        cumulative = np.cumsum(-inner.keys[: inner.counts[OPEN]])
-        weight *= cumulative[-1]
-        if weight < NEGLIGIBLE * failed:
-            weight = NEGLIGIBLE * failed if uniform(key, 2 * depth + 1) * NEGLIGIBLE * failed < weight else 0.0
+        cumulative, depth = np.cumsum(-inner.keys[: inner.counts[OPEN]]), int(sample[DEPTH])
+        weight, least = sample[WEIGHT] * cumulative[-1], NEGLIGIBLE * sample[FOUND]
+        if weight < least:
+            weight = least if uniform(key, 2 * depth + 1) * least < weight else 0.0
         chosen = signed(inner.boxes[pick(cumulative, uniform(key, 2 * depth))])
         open_box(inner, chosen, inner.root_low, inner.root_high)
-        depth += 1
-    return failed
+        restart(inner)
+        sample[WEIGHT], sample[DEPTH], inner.counts[SPLITS] = weight, depth + 1, 0
+    return True
 
 
 @compiled
 def _samples(
     graph: Graph, bands: Bands, space: Workspace, outer: Store, inner: Store, splits: int, boxes: np.ndarray,
-    keys: np.ndarray, values: np.ndarray, done: int,
+    keys: np.ndarray, sample: np.ndarray, values: np.ndarray, done: int,
 ) -> int:  # fmt: skip
     """Fill `values` from `done` on, for a short while. Returns how many are then filled."""
     inner.counts[WORK] = 0
-    while done < len(boxes) and inner.counts[WORK] < 2_000_000:
-        values[done] = _sample(graph, bands, space, outer, inner, splits, signed(boxes[done]), keys[done])
-        done += 1
+    while done < len(boxes):
+        if sample[WEIGHT] == 0:
+            open_box(outer, signed(boxes[done]), inner.root_low, inner.root_high)
+            restart(inner)
+            sample[FOUND], sample[WEIGHT], sample[DEPTH], inner.counts[SPLITS] = 0.0, 1.0, 0.0, 0
+        if not _go_on(graph, bands, space, inner, splits, keys[done], sample):
+            break
+        values[done], sample[WEIGHT], done = sample[FOUND], 0.0, done + 1
     return done
 
 
@@ -66,10 +75,12 @@ def estimate(problem: Problem, run: Run) -> Result:
 
     def sampler(store: Store, boxes: np.ndarray, keys: np.ndarray) -> np.ndarray:
         space, inner = make_workspace(problem), make_store(problem.bands, room)
-        values, done = np.empty(len(boxes)), 0
+        sample, values, done = np.zeros(3), np.empty(len(boxes)), 0
         while done < len(boxes):
             run.check()
-            done = _samples(problem.graph, problem.bands, space, store, inner, splits, boxes, keys, values, done)
+            done = _samples(
+                problem.graph, problem.bands, space, store, inner, splits, boxes, keys, sample, values, done
+            )
         return values
 
     effort = block_size(run, 20 * splits * problem.edges, 64)
