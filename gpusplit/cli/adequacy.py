@@ -15,11 +15,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from gpusplit.analysis.adequacy import adequacy
-    from gpusplit.reports import text
 
     with console.stop_on_interrupt() as stop, console.progress_bar() as progress:
         found = adequacy(
             arguments.network, out=arguments.out, progress=progress, stop=stop, **options.keywords(arguments)
         )
-    console.show(arguments, found.to_dict(), text.in_full(found), found.warnings)
+    console.show_result(arguments, found)
     return 0

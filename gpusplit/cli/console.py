@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from gpusplit.model.result import json_ready
+from gpusplit.reports.text import in_full
 
 
 @contextmanager
@@ -55,6 +56,11 @@ def progress_bar() -> Iterator[Callable[[Any], None]]:
 def refresh_seconds() -> float:
     """Between two drawings of a bar: seldom where they pile up in a log."""
     return 0.1 if sys.stderr.isatty() else 30.0
+
+
+def show_result(arguments: argparse.Namespace, result: Any) -> None:
+    """The JSON object is made only if it is asked for: that of many pairs or periods takes a while."""
+    show(arguments, result.to_dict() if arguments.json else {}, in_full(result), result.warnings)
 
 
 def show(arguments: argparse.Namespace, content: dict[str, Any], text: str, warnings: Iterable[str] = ()) -> None:

@@ -12,11 +12,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from gpusplit.api import estimate
-    from gpusplit.reports import text
 
     with console.stop_on_interrupt() as stop, console.progress_bar() as progress:
         result = estimate(
             arguments.network, out=arguments.out, progress=progress, stop=stop, **options.keywords(arguments)
         )
-    console.show(arguments, result.to_dict(), text.in_full(result), result.warnings)
+    console.show_result(arguments, result)
     return 0

@@ -12,11 +12,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from gpusplit.analysis.explaining import explain
-    from gpusplit.reports import text
 
     with console.stop_on_interrupt() as stop, console.progress_bar() as progress:
         found = explain(
             arguments.network, top=arguments.top, progress=progress, stop=stop, **options.keywords(arguments)
         )
-    console.show(arguments, found.to_dict(), text.in_full(found), found.warnings)
+    console.show_result(arguments, found)
     return 0

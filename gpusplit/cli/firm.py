@@ -17,10 +17,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from gpusplit.analysis.firm_demand import firm
-    from gpusplit.reports import text
 
     target = {name: getattr(arguments, name) for name in ("target", "target_is", "target_lole")}
     with console.stop_on_interrupt() as stop, console.progress_bar() as progress:
         found = firm(arguments.network, progress=progress, stop=stop, **target, **options.keywords(arguments))
-    console.show(arguments, found.to_dict(), text.in_full(found), found.warnings)
+    console.show_result(arguments, found)
     return 0

@@ -22,6 +22,9 @@ from gpusplit.cli import options
 from gpusplit.compiling.jit import working_clock
 from gpusplit.cuts.lists import no_cuts
 from gpusplit.flows.transport import make_transport
+from gpusplit.hourly.mixture import Mixture
+from gpusplit.hourly.shedding import make_shedder, served_fractions
+from gpusplit.hourly.year import make_year
 from gpusplit.model.profiles import Profiles
 from gpusplit.model.question import Question
 from gpusplit.posing import split_options
@@ -36,7 +39,7 @@ from gpusplit.topdown.tables import Tempering
 HOURLY = DATA.parent / "hourly"
 ONE_THREAD: dict[str, Any] = {"threads": 1, "backend": "cpu"}
 RTS_LINES = {"capacity": "Cont Rating", "outages_per_year": "Perm OutRate", "repair_hours": "Duration"}
-LOAD_LEVELS, PLAIN_SAMPLES, TURNS = 16, 50_000, 5
+LOAD_LEVELS, PLAIN_SAMPLES, PLAIN_STATES, TURNS = 16, 50_000, 400_000, 20
 
 
 def _cases() -> dict[str, dict[str, Any]]:
@@ -87,9 +90,20 @@ def _plain_walkers(question: Question, profiles: Profiles) -> list[CpuWalker]:
     return walkers
 
 
+def _plain_samples_needed(posed: tuple[Question, Profiles]) -> float:
+    """For 1% on both figures, each sample being one state in one hour. The profile must be of one ray."""
+    year = make_year(*posed)
+    system, rays, shedder, moments = year.system, year.rays, make_shedder(year.system), np.zeros(3)
+    for _, ray, states in Mixture(year, []).draw(np.uint64(1), 0, 1, PLAIN_STATES):
+        for served in served_fractions(system, shedder, states, rays.stress, rays.first[ray])[:, system.node]:
+            lost = np.maximum(0, rays.scale[rays.scale > served.min(), None] - served) @ system.share
+            moments += len(lost), lost.sum(), lost @ lost
+    chance, mean, square = moments / PLAIN_STATES / year.periods
+    return (max(1 / chance, square / mean**2) - 1) / 0.01**2
+
+
 def _against_plain_sampling(posed: tuple[Question, Profiles]) -> None:
-    crude = _assessed(posed, 1, method="crude", replications=400, effort=4096)
-    needed = 400 * 4096 * max((each.std_error / each.value / 0.01) ** 2 for each in (crude.lole, crude.eens))
+    needed = _plain_samples_needed(posed)
     walkers, paces, seconds = _plain_walkers(*posed), [], []
     for seed in range(TURNS + 1):  # in turns, since the machine's speed drifts; the first warms up
         began = working_clock()
