@@ -57,7 +57,7 @@ def over_periods(question: Question, profiles: Profiles, run: Run) -> Adequacy:
         raise InputError("nothing is demanded: every load is 0, and none has a profile")
     for note in profiles.notes:
         run.note(note)
-    year = make_year(question, profiles)
+    year = make_year(question, profiles, settings.reduce)
     (value, error, replications), method, warnings, details = assess(year, run)
     if settings.backend not in ("auto", "cpu"):
         run.note(f"states over a profile are judged on the CPU; back end {settings.backend} at most walked trees")

@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpusplit.hourly import exact
-from gpusplit.hourly.audit import Audit, Evidence
+from gpusplit.hourly.audit import Audit, Evidence, joined
 from gpusplit.hourly.estimates import Estimates, Moments
 from gpusplit.hourly.learning import Learner
 from gpusplit.hourly.mixture import Mixture
 from gpusplit.hourly.shedding import make_shedder, served_fractions
+from gpusplit.hourly.tails import TailMaker
 from gpusplit.hourly.tally import Tallies, columns_of
 from gpusplit.hourly.year import Year
 from gpusplit.sampling.batches import Batches, Pace
@@ -131,6 +132,14 @@ def _by_known_cuts(year: Year, run: Run) -> Outcome:
     )
 
 
+def _by_its_one_cut(year: Year, run: Run) -> Outcome:
+    """No cut can be missing, so there is nothing to audit."""
+    effort, nothing = _effort(year, run), Evidence(np.zeros(year.periods), joined([]), np.zeros(2), 0)
+    mixture = Mixture(year, list(TailMaker(year).around(np.isin(np.arange(year.problem.nodes), year.system.node))))
+    moments = _sample(year, mixture, nothing if mixture.has_cuts else None, effort, run, 1e12)
+    return _concluded(moments, run, "known-cuts", [], {"effort": effort, "cuts": 1, "blocks": 0})
+
+
 def assess(year: Year, run: Run) -> Outcome:
     method = run.settings.method
     with contextlib.suppress(OutOfTime):
@@ -141,6 +150,6 @@ def assess(year: Year, run: Run) -> Outcome:
             run.note("auto took every state in turn, since they are few")
             return Outcome(estimates, "exact", (), {})
     if method != "crude":
-        return _by_known_cuts(year, run)
+        return _by_its_one_cut(year, run) if year.is_one_bus else _by_known_cuts(year, run)
     effort = run.settings.effort or max(1, min(PLAIN_EFFORT, MOST_EDGES // year.problem.edges))
     return _concluded(_sample(year, Mixture(year, []), None, effort, run, 1e12), run, method, [], {"effort": effort})

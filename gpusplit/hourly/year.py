@@ -16,6 +16,8 @@ from gpusplit.model.question import Question
 from gpusplit.problem.build import build_problem
 from gpusplit.problem.laws import Bands, Laws, law_of_band, running_sums, tidy_laws
 from gpusplit.problem.problem import Graph, Problem, assemble
+from gpusplit.problem.pruning import joined_nodes
+from gpusplit.problem.series_parallel import FEW_STATES, merge
 
 GRID_BITS = 52
 # Loads count this much, so that one that is met exactly is served, whatever its rounding.
@@ -67,6 +69,11 @@ class Year:
         """float64 [loads]"""
         return self.system.share * stress[self.system.column]
 
+    @property
+    def is_one_bus(self) -> bool:
+        """Then its only cut is that of all the supplies."""
+        return bool((self.problem.tail == self.system.source).all()) and len(set(self.system.node.tolist())) == 1
+
     def totals(self) -> np.ndarray:
         """float64 [periods]"""
         return np.maximum(self.rays.stress, 0).sum(axis=1)
@@ -105,7 +112,23 @@ def _rays(stress: np.ndarray, load_columns: int) -> tuple[Rays, np.ndarray]:
     return Rays(stress, first, ray, scale, sums, np.searchsorted(starts, first), np.append(starts, len(ray))), period
 
 
-def make_year(question: Question, profiles: Profiles) -> Year:
+def _reduced(built: Problem, profiled: np.ndarray) -> Problem:
+    """Perfect links are contracted, and others merged in series and in parallel. That changes no load's share."""
+    name, edges = joined_nodes(built), built.edge_table
+    ends = edges[(built.tail == built.sources[0]) | (built.head == built.sinks[0]), :2]
+    terminal = np.bincount(name[ends].ravel(), minlength=built.nodes) > 0
+    apart = np.isin(built.origin[built.component], profiled) | (built.head == built.sinks[0])
+    edges[:, :2] = name[edges[:, :2]]
+    merged, laws, law_of = merge(built, edges[~apart & (edges[:, 0] != edges[:, 1])], terminal, FEW_STATES)
+    edges = np.vstack([merged, edges[apart]])
+    used, places = np.unique(edges[:, :2], return_inverse=True)
+    edges[:, :2] = places.reshape(-1, 2)
+    commodity = np.append(np.searchsorted(used, name[[built.sources[0], built.sinks[0]]]), built.demands)
+    smaller = assemble(len(used), edges, laws, law_of, commodity[None])
+    return replace(smaller, origin=built.origin[smaller.origin], unit=built.unit)
+
+
+def make_year(question: Question, profiles: Profiles, reduce: bool = True) -> Year:
     """Some load must have a share."""
     loads, column, share = _merged_loads(question, profiles)
     links, laws = len(question.network.links), question.laws
@@ -114,6 +137,7 @@ def make_year(question: Question, profiles: Profiles) -> Year:
     # Laws are clipped at the total demand, so one load stands for a ceiling that no amount reaches.
     ceiling = float(f"1e{math.floor(math.log10(largest or 1)) + 1}")
     built = build_problem(replace(question, demands=(loads[0]._replace(demand=ceiling), *loads[1:])))
+    built = _reduced(built, links + profiles.supplies) if reduce else built
     source, demand, at_sink = int(built.sources[0]), int(built.demands[0]), built.head == built.sinks[0]
     shift = GRID_BITS - demand.bit_length()
     commodity = np.array([[source, built.sinks[0], 2**GRID_BITS]])

@@ -78,13 +78,21 @@ def useful_edges(problem: Problem) -> np.ndarray:
     return usable & kept[problem.tail] & kept[problem.head]
 
 
+def _perfect(problem: Problem) -> np.ndarray:
+    return (problem.lowest >= problem.demands.max())[problem.component]
+
+
+def joined_nodes(problem: Problem) -> np.ndarray:
+    """int64 [nodes]: one name for all nodes that are joined by two-way edges which can neither fail nor limit."""
+    return _labels(problem, _perfect(problem) & problem.two_way, np.arange(problem.nodes))
+
+
 def fused_nodes(problem: Problem) -> np.ndarray:
-    """int64 [nodes]: one name for all nodes that are joined by edges which can neither fail nor limit."""
-    perfect = (problem.lowest >= problem.demands.max())[problem.component]
+    """int64 [nodes]: as `joined_nodes`, and with such one-way edges too where they lead from a source or to a sink."""
+    perfect = _perfect(problem)
     label = np.full(problem.nodes, -1)
     if not perfect.any():
         return np.arange(problem.nodes)
     if len(problem.demands) == 1:  # what the source reaches so is a source too, and likewise at the sink
         label = np.maximum(_labels(problem, perfect, problem.sources), _labels(problem, perfect, problem.sinks, 1))
-    others = _labels(problem, perfect & problem.two_way, np.arange(problem.nodes))
-    return np.where(label >= 0, label, others)
+    return np.where(label >= 0, label, joined_nodes(problem))

@@ -45,12 +45,13 @@ def test_small_systems_are_exact_load_by_load(seed):
         assert figure.value == pytest.approx(truth, rel=1e-8, abs=1e-25)
 
 
-def test_sampled_intervals_are_calibrated_load_by_load():
+@pytest.mark.parametrize("reduce", [True, False])
+def test_sampled_intervals_are_calibrated_load_by_load(reduce):
     """Seeds 50 and 56 have a cut that an envelope's own minimum cut hides."""
     held = []
     for seed in range(44, 60):
         system = random_system(seed)
-        result = gpusplit.adequacy(**system.keywords, **SAMPLED | {"seed": seed})
+        result = gpusplit.adequacy(**system.keywords, **SAMPLED | {"seed": seed}, reduce=reduce)
         assert result.converged
         for kind, figure, truth in compared(result, brute_force(system)):
             assert_near(figure, truth)
@@ -85,11 +86,17 @@ def test_a_load_that_is_met_exactly_is_served():
     assert gpusplit.adequacy(network, **ask, demand_profile=[0.300001]).lole.value == pytest.approx(1)
 
 
-def test_a_fleet_does_not_mask_a_double_circuit():
+@pytest.mark.parametrize("reduce", [True, False])
+def test_a_fleet_does_not_mask_a_double_circuit(reduce):
     loads = np.linspace(1200, 1600, 200).round()
     network = network_of([("plant", "town", Law.up_down(math.inf, 1e-5))] * 2)
     result = gpusplit.adequacy(
-        network, supplies=units("plant", 200, 10, 0.05), demands={"town": 1}, demand_profile=loads, **SAMPLED
+        network,
+        supplies=units("plant", 200, 10, 0.05),
+        demands={"town": 1},
+        demand_profile=loads,
+        reduce=reduce,
+        **SAMPLED,
     )
     lole, eens = fleet_losses(200, 10, 0.05, loads)
     assert result.converged and lole < 1e-10 * len(loads)
@@ -97,15 +104,30 @@ def test_a_fleet_does_not_mask_a_double_circuit():
     assert_near(result.eens, eens + 1e-10 * loads.sum())
 
 
-def test_a_rare_blackout_is_not_lost_behind_a_common_small_shortfall():
+@pytest.mark.parametrize("reduce", [True, False])
+def test_a_rare_blackout_is_not_lost_behind_a_common_small_shortfall(reduce):
     links = [("g", "hut", Law.up_down(9, 0.01)), *[("g", "city", Law.up_down(2e6, 2e-3))] * 3]
     result = gpusplit.adequacy(
         network_of(links), supplies={"g": Law.fixed(3e6)}, demands={"hut": 1, "city": 1e6},
-        demand_profile=[1e6 + 1] * 3, **SAMPLED,
+        demand_profile=[1e6 + 1] * 3, reduce=reduce, **SAMPLED,
     )  # fmt: skip
     assert result.converged
     assert_near(result.eens, 3 * (0.01 + 8e-9 * 1e6))
     assert_near(result.loads[1].eens, 3 * 8e-9 * 1e6)
+
+
+@pytest.mark.parametrize("reduce", [True, False])
+def test_a_system_with_no_network_has_one_cut(reduce):
+    loads, perfect = np.linspace(1200, 1600, 200).round(), Law.fixed(math.inf)
+    network = network_of([("plant", "town", perfect), ("town", "port", perfect), ("port", "spur", Law.up_down(9, 0.1))])
+    result = gpusplit.adequacy(
+        network, supplies=units("plant", 200, 10, 0.05), demands={"town": 3, "port": 1}, demand_profile=loads,
+        reduce=reduce, **SAMPLED,
+    )  # fmt: skip
+    lole, eens = fleet_losses(200, 10, 0.05, loads)
+    assert result.converged and (result.details["blocks"] == 0) == reduce
+    assert_near(result.lole, lole)
+    assert_near(result.loads[0].eens, eens * 3 / 4)
 
 
 def test_the_period_that_matters_need_not_be_the_peak():

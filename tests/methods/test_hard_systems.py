@@ -71,10 +71,10 @@ def test_a_sampler_that_is_masked_agrees_or_has_not_converged(method):
 
 
 def test_explain_names_the_cause_that_splitting_misses():
-    network, truth = masked()
+    network, _ = masked()
     found = gpusplit.explain(network, "s", "t", 72, replications=40, effort=64, reduce=False, seed=1)
-    assert not found.result.converged and "missed a way of failing" in found.result.warnings[0]
-    assert len(found.cuts[0].links) == 2 and found.cuts[0].probability.value == pytest.approx(truth, rel=1e-6, abs=0)
+    assert not found.result.converged and "missed a way of failing" in found.result.warnings[-1]
+    assert len(found.cuts[0].links) == 2 and found.cuts[0].probability.value == pytest.approx(1e-10, rel=1e-6, abs=0)
 
 
 def test_the_check_sees_a_quarter_missing_among_cuts_that_overlap(monkeypatch):
