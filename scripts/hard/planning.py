@@ -24,9 +24,8 @@ Miss = tuple[bool, float]
 def miss(figure: Figure, truth: float, margin: float = 0.0) -> Miss:
     margin += 1e-9 * truth
     off = max(0.0, abs(figure.value - truth) - margin)
-    return figure.ci[0] - margin <= truth <= figure.ci[
-        1
-    ] + margin, off / figure.std_error if figure.std_error else off and math.inf
+    held = bool(figure.ci[0] - margin <= truth <= figure.ci[1] + margin)
+    return held, off / figure.std_error if figure.std_error else off and math.inf
 
 
 def _small(seed: int) -> tuple[bool, list[tuple[str, Miss]]]:

@@ -48,6 +48,8 @@ def demands_of(result):
         "Load for 2030\n\nYear,Month,Day,Period,system\n2030,1,1,1,40.5\n2030,1,1,2,80\nTotal,,,,120.5\n",
         ",load (kW)\n0,40500\n1,80000\n",
         "timestamp,1,2\n2030-01-01 00:00,30.375,10.125\n2030-01-01 01:00,60,20\n",
+        "time\t1 (MW)\t2 (MW)\n2030-01-01 00:00\t30.375\t10.125\n2030-01-01 01:00\t60\t20\n",
+        "time, load (MW)\n2030-01-01 00:00, 40.5\n2030-01-01 01:00, 80\n",
         [40.5, 80],
         {"load": [40.5, 80]},
         pd.Series([40.5, 80], index=pd.date_range("2030", periods=2, freq="h")),
@@ -67,6 +69,16 @@ def test_groups_go_before_nodes_of_the_same_name(ask):
     assert {row.name: row.eens.value for row in by_group.groups} == pytest.approx({"2": 0.7, "1": 0.005})
     by_node = ask("hour,1\n1,5\n")
     assert demands_of(by_node) == [15] and not by_node.groups and "keep their listed demand" in by_node.notes[0]
+
+
+def test_a_column_that_nearly_names_a_load_is_not_silently_the_system():
+    def day(profile):
+        tables = {"supplies": {"g": gpusplit.Law.fixed(500)}, "demands": {"Town": 160, "Ford": 30}}
+        links = [{"source": "g", "target": name, "capacity": 300, "q": 0.01} for name in tables["demands"]]
+        return gpusplit.adequacy(links, **tables, demand_profile=profile)
+
+    assert demands_of(day({"TOWN": [100]})) == [130]
+    assert "'Twon' names no load" in day({"Twon": [100]}).warnings[0]
 
 
 def test_a_supply_profile_moves_the_top_and_keeps_the_probability(ask):

@@ -1,6 +1,7 @@
 """Demand and supply profiles: which load, group or supply each column names."""
 
 import contextlib
+import difflib
 import math
 import re
 from collections import defaultdict
@@ -23,6 +24,8 @@ from gpusplit.model.network import GroupedLoad, Network, NodeLaw
 _INDEX = re.compile(r"(?:unnamed\d*|index|level\d|no|row|weekday|dayofweek|minute)?")
 _UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]\s*$|[\s_-]+[kMG]?(?:W|VA|bps)$", re.IGNORECASE)
 _CLOCK = re.compile(r"\d+[-/.]\d+[-/.]\d+|\d:\d\d")
+_WHOLE = re.compile(r"^(?:total|system|load|demand)\b(?!\s*\w)", re.IGNORECASE)
+NEARLY = 0.75
 
 
 class Profile(NamedTuple):
@@ -36,10 +39,17 @@ class Profile(NamedTuple):
 
 
 def _sorted_columns(
-    series: Series, find: Callable[[str], list[int]], reading: Reading
+    series: Series, find: Callable[[str], list[int]], known: Sequence[str], reading: Reading
 ) -> tuple[dict[str, list[str]], dict[int, list[int]], set[int]]:
     """The labels; what each other column names, if anything; and which of those may end in a unit."""
-    times, members, with_units = {}, {}, set()
+    times, members, with_units, spellings = {}, {}, set(), defaultdict(set)
+    for name in known:
+        spellings[name.casefold()].add(name)
+
+    def in_any_case(name: str) -> list[int]:
+        alike = spellings[name.casefold()]
+        return find(name) or (find(*alike) if len(alike) == 1 else [])
+
     for at, name in enumerate(series.header):
         if name and reading.ignores(name):
             continue
@@ -48,8 +58,10 @@ def _sorted_columns(
         elif tells_time(name) or _INDEX.fullmatch(parts(name)[0]) or _CLOCK.search("".join(series.cells(at)[:1])):
             if name or any(series.cells(at)):
                 times[name or f"column{at + 1}"] = series.cells(at)
+        elif found := in_any_case(name):
+            members[at] = found
         else:
-            members[at] = find(name_of(_UNIT.sub("", name)))
+            members[at] = in_any_case(name_of(_UNIT.sub("", name)))
             with_units.add(at)
     if not members:
         raise InputError(f"{series.origin}: there are only columns that tell the time: {listed(series.header)}")
@@ -96,17 +108,19 @@ def read_demand_profile(source: Any, network: Network, loads: Sequence[GroupedLo
     first, last = series.header[0], series.header[-1]
     if series.may_lack_header() and not find(last) and (rough_number(first) is not None or _CLOCK.search(first)):
         series.take_header_as_data()
-    times, members, with_units = _sorted_columns(series, find, reading)
+    known = [*by_group, *map(network.node_name, by_node)]
+    times, members, with_units = _sorted_columns(series, find, known, reading)
     if len(members) == 1 and not any(members.values()):
         name = series.header[next(iter(members))]
-        if network.has_node(name) or rough_number(name) is not None:
+        misspelt = not _WHOLE.search(name) and difflib.get_close_matches(name, known[:50_000], 1, NEARLY)
+        if misspelt or network.has_node(name) or rough_number(name) is not None:
             reading.warn(
                 f"{series.origin}: {shown(name)} names no load, and is read as the whole system's demand; "
                 "if that is meant, call the column total"
             )
         members = dict.fromkeys(members, list(range(len(loads))))
     advice = "a column names a load's node, or a group of --demand-column group=NAME"
-    _refuse_strangers(series, members, "load or group", [*by_group, *map(network.node_name, by_node)], advice, reading)
+    _refuse_strangers(series, members, "load or group", known, advice, reading)
     return _profile(series, times, members, with_units)
 
 
@@ -122,9 +136,10 @@ def read_supply_profile(source: Any, network: Network, supplies: Sequence[NodeLa
         alone = _at_node(network, name, by_node)
         return by_name.get(name, alone if len(alone) == 1 else []) if name else []
 
-    times, members, with_units = _sorted_columns(series, find, reading)
+    known = [name for name in by_name if name]
+    times, members, with_units = _sorted_columns(series, find, known, reading)
     advice = "a column has a supply's name (--supply-column name=NAME), or the node of a lone one"
-    _refuse_strangers(series, members, "supply in service", [name for name in by_name if name], advice, reading)
+    _refuse_strangers(series, members, "supply in service", known, advice, reading)
     return _profile(series, times, members, with_units)
 
 

@@ -72,7 +72,13 @@ def _from_file(path: Path, reading: Reading) -> Table:
             failures.append(error)
     if not fits:
         raise failures[0]
-    mark = max(fits, key=lambda mark: fits[mark][0])
+
+    def fitness(mark: str) -> tuple[int, ...]:
+        """Spaces also stand inside timestamps and headers, so any other mark that divides the rows goes first."""
+        numeric, early, width = fits[mark][0]
+        return numeric, early, width > 1 and mark != " ", width
+
+    mark = max(fits, key=fitness)
     line, header = fits[mark][1]
     return Table(
         origin, "table", header, line, partial(rows_below, choices[mark], origin, (line, header), mark), mark == ";"
