@@ -118,7 +118,7 @@ class Audit:
         a_state = max(A_STATE * error * goal.periods, 1e-300)
         unseen, seldom = np.zeros(self._year.periods), []
         for block, envelope in resolved:
-            explained = partial(envelope.explained, a_state / len(block.periods))
+            explained = partial(envelope.explained, a_state / len(block.periods), goal.periods / len(block.periods))
             sources: list[Callable[[], Iterator[Lot]]] = [envelope.searched, explained, envelope.leaves]
             for source, rounds in zip(sources, MOST_ROUNDS, strict=True):
                 for _ in range(rounds):

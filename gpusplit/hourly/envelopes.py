@@ -22,8 +22,9 @@ SEARCH_RUNS, LEAST_RUNS, DEEP_RUNS = (32, 192), 16, 4
 RUNS_A_POLISH, MOST_DOUBLINGS = 8, 7
 # Of the tolerated error: the least cut that a search offers, and all the cuts that are passed over.
 WORTH_FINDING, PASSED_OVER = 0.003, 0.1
-# Only a cut with few members can be short by far more than usual. A wider one also hides less, and gets fewer states.
-NARROW, WIDE_RATE = 8, 0.1
+# Only a cut with few members can be short by far more than usual. A wider one gets fewer states, as far as the
+# envelope fails more often than the periods do.
+NARROW, LEAST_WIDE_RATE = 8, 0.1
 # Where trees are cheap, up to so many times the plan's are walked, for this work an edge.
 MOST_TREES, TREE_WORK_AN_EDGE = 100.0, 5000
 MOST_LEAVES, MOST_STATES, MOST_STATE_EDGES = 4096, 8192, 600_000
@@ -144,16 +145,16 @@ class Envelope:
             self._drawn = np.append(self._drawn, cuts.name[chosen])
             yield from map(self._listed, strata.each_alone(self._key(), chosen, self._tolerance))
 
-    def explained(self, weight: float) -> Iterator[Lot]:
+    def explained(self, weight: float, answer: float) -> Iterator[Lot]:
         """Fresh, whole states with a single outage or a short cut, each of about this weight if that is affordable.
 
-        In a milder period such a state may fail only through a further outage, and so by another cut.
+        In a milder period such a state may fail only through a further outage, and so by another cut. `answer` is
+        the probability at which the block alone would give the year's LOLE.
         """
-        most, pool = (
-            max(MOST_STATES // 8, min(MOST_STATES, MOST_STATE_EDGES // self._year.problem.edges)),
-            self._known.pool,
-        )
-        rate = np.where(np.diff(pool.cuts.first) <= NARROW, 1.0, WIDE_RATE)
+        most = max(MOST_STATES // 8, min(MOST_STATES, MOST_STATE_EDGES // self._year.problem.edges))
+        pool = self._known.pool
+        wide_rate = np.clip(answer / max(pool.trial().mass, 1e-300), LEAST_WIDE_RATE, 1.0)
+        rate = np.where(np.diff(pool.cuts.first) <= NARROW, 1.0, wide_rate)
         for strata, cap in (
             (self._singles, 8 * most),
             (Strata(pool.problem, pool.tilts, pool.cuts, pool.grids, rate), most),

@@ -16,7 +16,8 @@ from hard.periods import System, brute_force, compared, random_system
 
 LEAST_COVERED, MOST_STANDARD_ERRORS = 0.93, 5.0
 SETTINGS: dict[str, Any] = {"threads": 1, "backend": "cpu"}
-REAL_CASES, SHORTFALL_SEEDS = ("rts-transfer", "rts-adequacy", "geant2012-graphml", "case1354pegase"), 20
+REAL_CASES, SHORTFALL_SEEDS = ("rts-transfer", "rts-adequacy", "geant2012-graphml", "case1354pegase"), 40
+LEVELS = {1.0: 3, 0.9731: 30, 0.9413: 300, 0.8707: 3000}
 Miss = tuple[bool, float]
 """Whether the interval held, and the standard errors off."""
 
@@ -48,11 +49,30 @@ def _hard(seed: int) -> tuple[bool, list[tuple[str, Miss]]] | None:
     return result.converged, [("system", miss(result.lole, case["unreliability"], case["margin"]))]
 
 
+def _hard_year(seed: int) -> tuple[bool, list[tuple[str, Miss]]] | None:
+    """Few periods at the peak and many below, against an `estimate` for each level."""
+    keywords = hard_case(seed)["keywords"]
+    if "demands" not in keywords:
+        return None
+    total = gpusplit.inspect(**keywords)["total_demand"]
+    levels = [
+        gpusplit.estimate(**keywords, **SETTINGS, demand_scale=scale, seed=seed, time_limit=10) for scale in LEVELS
+    ]
+    truth, error = (
+        sum(getattr(level, name) * count for level, count in zip(levels, LEVELS.values(), strict=True))
+        for name in ("unreliability", "std_error")
+    )
+    profile = [total * scale for scale, count in LEVELS.items() for _ in range(count)]
+    result = gpusplit.adequacy(**keywords, **SETTINGS, demand_profile=profile, seed=seed, rel_error=0.03, time_limit=20)
+    return result.converged, [("system", miss(result.lole, truth, error))]
+
+
 def adequacy(pool: ProcessPoolExecutor, arguments: argparse.Namespace) -> bool:
     header("Systems", "Converged", "Figures for", "Figures", "Covered", "Most std. errors")
     sound = True
-    for name, judge, count in (("small", _small, arguments.systems), ("hard", _hard, arguments.systems // 5)):
-        judged = [each for each in pool.map(judge, range(arguments.first, arguments.first + count)) if each]
+    for name, judge, share in (("small", _small, 1), ("hard, one period", _hard, 2), ("hard, a year", _hard_year, 5)):
+        seeds = range(arguments.first, arguments.first + arguments.systems // share)
+        judged = [each for each in pool.map(judge, seeds) if each]
         by_kind = defaultdict(list)
         for kind, own in (each for _, misses in judged for each in misses):
             by_kind[kind].append(own)
@@ -79,7 +99,7 @@ def _shortfalls(keywords: dict[str, Any], seeds: range) -> list[Any]:
 
 def _over_spread(figures: list[Figure]) -> float:
     spread = statistics.stdev(figure.value for figure in figures)
-    return statistics.mean(figure.std_error for figure in figures) / spread if spread else math.inf
+    return math.sqrt(statistics.mean(figure.std_error**2 for figure in figures)) / spread if spread else math.inf
 
 
 def shortfall(pool: ProcessPoolExecutor, arguments: argparse.Namespace) -> bool:
@@ -97,5 +117,8 @@ def shortfall(pool: ProcessPoolExecutor, arguments: argparse.Namespace) -> bool:
     row(f"{len(systems)} small systems, median", len(misses), f"{size:.2%}", ratio, f"{covered:.1%}", f"{farthest:.1f}")
     for name, job in others.items():
         size = statistics.mean(figure.std_error / figure.value for figure in job.result())
-        row(name, len(seeds), f"{size:.2%}", _over_spread(job.result()), "", "")
+        figures = job.result()
+        pooled = statistics.fmean([each.value for each in figures], [each.std_error**-2 for each in figures])
+        held, off = zip(*(miss(figure, pooled) for figure in figures), strict=True)
+        row(name, len(seeds), f"{size:.2%}", _over_spread(figures), f"{statistics.mean(held):.1%}", f"{max(off):.1f}")
     return covered >= LEAST_COVERED and farthest <= MOST_STANDARD_ERRORS

@@ -6,6 +6,7 @@ import threading
 
 import numpy as np
 import pytest
+from hard.families import hard_case
 from hard.periods import brute_force, compared, random_system
 from hypothesis import given
 from hypothesis import strategies as st
@@ -128,6 +129,15 @@ def test_a_system_with_no_network_has_one_cut(reduce):
     assert result.converged and (result.details["blocks"] == 0) == reduce
     assert_near(result.lole, lole)
     assert_near(result.loads[0].eens, eens * 3 / 4)
+
+
+def test_a_wide_cut_is_not_lost_behind_one_that_nearly_contains_it():
+    """Without the second, the answer is 7% low. No run of twenty may be three standard errors off."""
+    case = hard_case(40014)
+    total = gpusplit.inspect(**case["keywords"])["total_demand"]
+    for seed in range(20):
+        lole = gpusplit.adequacy(**case["keywords"], demand_profile=[total], seed=seed, rel_error=0.03).lole
+        assert abs(lole.value - case["unreliability"]) < 3 * lole.std_error
 
 
 def test_the_period_that_matters_need_not_be_the_peak():
