@@ -131,7 +131,7 @@ def size() -> None:
             time.sleep(3 + limit / 2)
             process.send_signal(signal.SIGINT)
             began = time.perf_counter()
-            peak, late = max(peak, outcome(process)[1]), limited["seconds"] - limit
+            peak, late = max(peak, outcome(process)[1]), max(0.0, limited["seconds"] - limit)
             row(f"{2 * side * (side - 1):,}", step, peak, round(late, 2), round(time.perf_counter() - began, 2))
 
 
