@@ -26,7 +26,7 @@ def subkey(key: np.uint64, counter: int) -> np.uint64:
 @device
 def unit(word: Any) -> Any:
     """Its upper 53 bits, as a fraction in [0, 1)."""
-    return np.float64(signed(word >> np.uint64(11))) * 2.0**-53
+    return signed(word >> np.uint64(11)) * 2.0**-53
 
 
 @device

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpusplit.cuts.lists import with_any
+from gpusplit.cuts.lists import among, with_any
 from gpusplit.cuts.pool import TRIAL_REPLICATIONS, Pool
 from gpusplit.cuts.search import Searches
 from gpusplit.cuts.union import EVERYONE
@@ -57,7 +57,7 @@ class Recapture:
         if not len(pool):
             return 0.0
         searched = with_any(pool.cuts, held)
-        finders = np.where(searched, pool.finders * np.isin(pool.cuts.name, self._earlier), EVERYONE)
+        finders = np.where(searched, pool.finders * among(pool.cuts.name, self._earlier), EVERYONE)
         at_most = float(pool.grids.cover[finders & (finders - 1) == 0].sum())
         if 4 * at_most <= wanted:
             return 4 * at_most

@@ -31,6 +31,11 @@ class Notebook(NamedTuple):
     place: np.ndarray  # int64 [components] scratch: where the cut in hand lists each
 
 
+def among(names: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """bool [names]. NumPy 2.0.0 overflows on such large numbers unless it is told to sort."""
+    return np.isin(names, others, kind="sort")
+
+
 def no_cuts(room: int = 0, members: int = 0) -> CutList:
     lists = (np.empty(size, np.int64) for size in (members, members, room))
     return CutList(np.zeros(room + 1, np.int64), *lists, np.empty(room, np.uint64))  # type: ignore[call-arg]

@@ -10,7 +10,7 @@ import numpy as np
 from gpusplit.compiling.jit import compiled_in_place
 from gpusplit.cuts import union
 from gpusplit.cuts.covers import NO_CROWD, Grids, make_cover, weigh
-from gpusplit.cuts.lists import CutList, chosen_cuts, cuts_by_component, joined_cuts, no_cuts, with_any
+from gpusplit.cuts.lists import CutList, among, chosen_cuts, cuts_by_component, joined_cuts, no_cuts, with_any
 from gpusplit.cuts.tilts import make_tilts
 from gpusplit.problem.problem import Problem
 from gpusplit.sampling.summary import moments
@@ -118,9 +118,9 @@ class Pool:
         return float(self.grids.cover.sum())
 
     def add(self, cuts: CutList, finder: int = 0) -> None:
-        self.finders[np.isin(self.cuts.name, cuts.name)] |= finder
+        self.finders[among(self.cuts.name, cuts.name)] |= finder
         distinct = np.sort(np.unique(cuts.name, return_index=True)[1])
-        cuts = chosen_cuts(cuts, distinct[~np.isin(cuts.name[distinct], np.append(self.cuts.name, self._dropped))])
+        cuts = chosen_cuts(cuts, distinct[~among(cuts.name[distinct], np.append(self.cuts.name, self._dropped))])
         if not len(cuts.demand):
             return
         grids, cover, done = blank_grids(len(cuts.demand)), make_cover(cuts, self.tilts), 0

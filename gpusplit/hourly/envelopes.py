@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from gpusplit.cuts.known import Known
+from gpusplit.cuts.lists import among
 from gpusplit.failures.strata import Lot, Strata
 from gpusplit.failures.survey import Survey
 from gpusplit.flows.transport import Posts, Transport
@@ -141,7 +142,7 @@ class Envelope:
         for strata in (self._singles, Strata.of_pool(self._known)):
             cuts, covers = strata.cuts, strata.covers
             narrow = _beyond_tail(covers * (np.diff(cuts.first) <= NARROW), PASSED_OVER * self._severe)
-            chosen = (narrow | _beyond_tail(covers, PASSED_OVER * self._tolerance)) & ~np.isin(cuts.name, drawn)
+            chosen = (narrow | _beyond_tail(covers, PASSED_OVER * self._tolerance)) & ~among(cuts.name, drawn)
             self._drawn = np.append(self._drawn, cuts.name[chosen])
             yield from map(self._listed, strata.each_alone(self._key(), chosen, self._tolerance))
 
