@@ -57,7 +57,7 @@ def answer_each(question: Question, run: Run) -> PairResults:
     pairs = tuple(
         PairResult.of(
             network.node_name(pair.source), network.node_name(pair.sink),
-            None if question.connectivity or pair.any_flow else pair.demand, results.get(key(pair), unknown),
+            None if question.connectivity or pair.any_flow else pair.demand, results.get(key(pair), unknown), symmetric,
         )
         for pair in question.listed
     )  # fmt: skip

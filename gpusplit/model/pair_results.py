@@ -26,13 +26,15 @@ class PairResult:
     converged: bool
     method: str
     warnings: tuple[str, ...]
+    both_ways: bool
+    """No link is directed, so this holds from the sink to the source too."""
 
     @staticmethod
-    def of(source: str, sink: str, demand: float | None, result: Result) -> "PairResult":
+    def of(source: str, sink: str, demand: float | None, result: Result, both_ways: bool) -> "PairResult":
         chance = result.unreliability
         return PairResult(
             source, sink, demand, chance, result.std_error, result.ci, 0.0 - math.log10(chance) if chance else math.inf,
-            chance * SECONDS_PER_YEAR / 60, result.converged, result.method, result.warnings,
+            chance * SECONDS_PER_YEAR / 60, result.converged, result.method, result.warnings, both_ways,
         )  # fmt: skip
 
 

@@ -130,9 +130,8 @@ def _year(year: Adequacy) -> Iterator[str]:
     yield _small(f"In a shortfall, {year.sharing}. Rows that do not stand clear of their error are not listed.")
 
 
-def _pairs(question: Question, result: PairResults) -> Iterator[str]:
-    network = question.network
-    chart, hidden = charts.heat_map_svg(result.pairs, not any(map(network.is_directed, network.links)))
+def _pairs(result: PairResults) -> Iterator[str]:
+    chart, hidden = charts.heat_map_svg(result.pairs, result.pairs[0].both_ways)
     yield f"<h2>Each pair's unavailability</h2>{chart}"
     yield _small(
         "Sources run down, and sinks across; the worst come first." + f" {hidden:,} nodes are left out." * bool(hidden)
@@ -189,7 +188,7 @@ def _body(contents: Contents) -> Iterator[str]:
         yield f"<h2>The worst period: {escape(period)}</h2>"
         yield from _in_words(question, result, alone=False)
     if isinstance(result, PairResults):
-        yield from _pairs(question, result)
+        yield from _pairs(result)
     yield from _weak_spots(question, explanation)
     yield from _tables(explanation.first(LISTED).tables())
     name = (

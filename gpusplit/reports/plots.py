@@ -100,6 +100,7 @@ def plot(results: Any, out: str | os.PathLike[str] | None = None, *, x: str | No
 
 def _draw_map(axes: Any, rows: list[Row], x: str, y: str, side: str) -> None:
     """The worst come first."""
+    rows = [row | {x: row[y], y: row[x]} for row in rows if row.get("both_ways")] + rows
     places = []
     for name in (y, x):
         logs = defaultdict(list)

@@ -60,6 +60,7 @@ def test_a_sweep_skips_its_diagonal_and_many_pairs_are_a_heat_map(tmp_path):
     for results in (summary, gpusplit.estimate(ring(12), all_pairs=True)):
         axes = gpusplit.plot(results, tmp_path / "map.png")
         assert len(axes.images) == 1 and axes.get_legend() is None and axes.get_position().width > 0.5
+        assert axes.images[0].get_array().count() == 132
 
 
 def test_the_scale_can_be_swept(tmp_path):
