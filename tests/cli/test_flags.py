@@ -71,7 +71,7 @@ def test_vary_keeps_quoted_commas(text, values):
     assert make_grid({"sink": text}).axes["sink"] == values
 
 
-@given(st.lists(st.text("a,\"'() :", min_size=1).map(str.strip).filter(bool), min_size=1, unique=True))
+@given(st.lists(st.text("a,\"'() :").map(lambda name: name.strip() or "a"), min_size=1, unique=True))
 def test_any_names_can_be_varied_in_quotes(names):
     text = ",".join('"' + name.replace('"', '""') + '"' for name in names)
     assert make_grid({"sink": text}).axes["sink"] == tuple(names)
