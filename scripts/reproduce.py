@@ -108,6 +108,7 @@ def lattice(network: str, rare: float, method: str = "splitting") -> tuple[gpusp
         "levels": levels,
         "effort": 500,
         "replications": 100,
+        "rel_error": 0.1,  # a run that misses its goal would have its error cut to the certified bounds
         "threads": 1,
     }
     return run(network, rare, **settings), best
