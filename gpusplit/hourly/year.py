@@ -17,6 +17,7 @@ from gpusplit.problem.build import build_problem
 from gpusplit.problem.laws import Bands, Laws, law_of_band, running_sums, tidy_laws
 from gpusplit.problem.problem import Graph, Problem, assemble
 from gpusplit.problem.pruning import joined_nodes
+from gpusplit.problem.reductions import on_used_nodes
 from gpusplit.problem.series_parallel import FEW_STATES, merge
 
 GRID_BITS = 52
@@ -120,11 +121,8 @@ def _reduced(built: Problem, profiled: np.ndarray) -> Problem:
     apart = np.isin(built.origin[built.component], profiled) | (built.head == built.sinks[0])
     edges[:, :2] = name[edges[:, :2]]
     merged, laws, law_of = merge(built, edges[~apart & (edges[:, 0] != edges[:, 1])], terminal, FEW_STATES)
-    edges = np.vstack([merged, edges[apart]])
-    used, places = np.unique(edges[:, :2], return_inverse=True)
-    edges[:, :2] = places.reshape(-1, 2)
-    commodity = np.append(np.searchsorted(used, name[[built.sources[0], built.sinks[0]]]), built.demands)
-    smaller = assemble(len(used), edges, laws, law_of, commodity[None])
+    commodities = np.column_stack([name[built.sources], name[built.sinks], built.demands])
+    smaller = on_used_nodes(built.nodes, np.vstack([merged, edges[apart]]), laws, law_of, commodities)
     return replace(smaller, origin=built.origin[smaller.origin], unit=built.unit)
 
 

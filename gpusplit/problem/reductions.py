@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from gpusplit.problem import series_parallel
+from gpusplit.problem.laws import Laws
 from gpusplit.problem.problem import Problem, assemble
 from gpusplit.problem.pruning import fused_nodes, useful_edges
 
@@ -51,12 +52,16 @@ def _reduce_once(problem: Problem, most_states: int) -> Problem:
     if len(commodities) == 1 and not problem.two_way.all():
         edges = _pointed(edges, *commodities[0, :2])
     terminal = np.bincount(commodities[:, :2].ravel(), minlength=problem.nodes) > 0
-    edges, laws, law_of = series_parallel.merge(problem, edges, terminal, most_states)
-    used = terminal | (np.bincount(edges[:, :2].ravel(), minlength=problem.nodes) > 0)
+    smaller = on_used_nodes(problem.nodes, *series_parallel.merge(problem, edges, terminal, most_states), commodities)
+    return replace(smaller, unit=problem.unit, warnings=problem.warnings)
+
+
+def on_used_nodes(nodes: int, edges: np.ndarray, laws: Laws, law_of: np.ndarray, commodities: np.ndarray) -> Problem:
+    """`assemble`, without the nodes that no edge or commodity has. The rows are renumbered in place."""
+    used = np.bincount(np.append(edges[:, :2], commodities[:, :2]), minlength=nodes) > 0
     number = np.cumsum(used) - 1
     edges[:, :2], commodities[:, :2] = number[edges[:, :2]], number[commodities[:, :2]]
-    smaller = assemble(int(used.sum()), edges, laws, law_of, commodities)
-    return replace(smaller, unit=problem.unit, warnings=problem.warnings)
+    return assemble(int(used.sum()), edges, laws, law_of, commodities)
 
 
 def _pointed(edges: np.ndarray, source: int, sink: int) -> np.ndarray:
