@@ -188,7 +188,7 @@ class Mixture:
         plain = PLAIN_SHARE * (by_slot + by_slot.sum() * evenly) / 2 if tails else evenly
         self._plain, self._plain_sums = np.add.reduceat(plain, rays.first_slot[:-1]), np.cumsum(plain)
         self._sums = np.cumsum([self._plain_sums[-1], *by_cut])
-        self.has_cuts, self.mass = bool(tails), float(self._sums[-1])
+        self.mass = float(self._sums[-1])
         self.even_share = PLAIN_SHARE / 2 / (1 + PLAIN_SHARE) if tails else 1.0
         """Of the samples, those that are plain and take every period alike."""
 

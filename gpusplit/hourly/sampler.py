@@ -135,8 +135,8 @@ def _by_known_cuts(year: Year, run: Run) -> Outcome:
 def _by_its_one_cut(year: Year, run: Run) -> Outcome:
     """No cut can be missing, so there is nothing to audit."""
     effort, nothing = _effort(year, run), Evidence(np.zeros(year.periods), joined([]), np.zeros(2), 0)
-    mixture = Mixture(year, list(TailMaker(year).around(np.isin(np.arange(year.problem.nodes), year.system.node))))
-    moments = _sample(year, mixture, nothing if mixture.has_cuts else None, effort, run, 1e12)
+    tails = list(TailMaker(year).around(np.isin(np.arange(year.problem.nodes), year.system.node)))
+    moments = _sample(year, Mixture(year, tails), nothing if tails else None, effort, run, 1e12)
     return _concluded(moments, run, "known-cuts", [], {"effort": effort, "cuts": 1, "blocks": 0})
 
 
