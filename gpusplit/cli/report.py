@@ -19,5 +19,5 @@ def run(arguments: argparse.Namespace) -> int:
         made = report(arguments.network, out=arguments.out, progress=progress, stop=stop, **options.keywords(arguments))
     notes = [f"note: {APART}"] * (APART in made.result.notes)
     text = "\n".join([f"wrote {arguments.out}", *notes])
-    console.show(arguments, {**made.to_dict(), "out": arguments.out}, text, made.warnings)
+    console.show(arguments, {**made.to_dict(), "out": arguments.out} if arguments.json else {}, text, made.warnings)
     return 0
