@@ -10,36 +10,36 @@ from gpusplit.model.result import Result
 from gpusplit.model.version import __version__
 
 if TYPE_CHECKING:
-    from gpusplit.analysis.adequacy import adequacy
-    from gpusplit.analysis.explaining import explain
-    from gpusplit.analysis.firm_demand import firm
-    from gpusplit.analysis.inspection import inspect
-    from gpusplit.api import estimate
-    from gpusplit.diagnosis import doctor
     from gpusplit.io import read_network
     from gpusplit.io.distributions import law_from_scipy
     from gpusplit.io.generators import delaunay_network, sir_network, topological_network
-    from gpusplit.reports.plots import plot
-    from gpusplit.reports.reporting import report
-    from gpusplit.sweeps.rows import read_results
-    from gpusplit.sweeps.sweeping import sweep
+    from gpusplit.studies.adequacy import adequacy
+    from gpusplit.studies.doctor import doctor
+    from gpusplit.studies.estimate import estimate
+    from gpusplit.studies.explain.study import explain
+    from gpusplit.studies.firm import firm
+    from gpusplit.studies.inspect import inspect
+    from gpusplit.studies.report.plots import plot
+    from gpusplit.studies.report.study import report
+    from gpusplit.studies.sweep.rows import read_results
+    from gpusplit.studies.sweep.study import sweep
 
 # Imported on first use, so that `gpusplit --help` does not wait for NumPy and numba.
 _HOMES = {
-    "adequacy": "analysis.adequacy",
+    "adequacy": "studies.adequacy",
     "delaunay_network": "io.generators",
-    "doctor": "diagnosis",
-    "estimate": "api",
-    "explain": "analysis.explaining",
-    "firm": "analysis.firm_demand",
-    "inspect": "analysis.inspection",
+    "doctor": "studies.doctor",
+    "estimate": "studies.estimate",
+    "explain": "studies.explain.study",
+    "firm": "studies.firm",
+    "inspect": "studies.inspect",
     "law_from_scipy": "io.distributions",
-    "plot": "reports.plots",
+    "plot": "studies.report.plots",
     "read_network": "io",
-    "read_results": "sweeps.rows",
-    "report": "reports.reporting",
+    "read_results": "studies.sweep.rows",
+    "report": "studies.report.study",
     "sir_network": "io.generators",
-    "sweep": "sweeps.sweeping",
+    "sweep": "studies.sweep.study",
     "topological_network": "io.generators",
 }
 

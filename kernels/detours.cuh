@@ -1,4 +1,4 @@
-// Mending a flow where an edge can no longer carry it, as gpusplit/flows/detours.py does, and counting work alike.
+// Mending a flow where an edge can no longer carry it, as gpusplit/core/maxflow/detours.py does, and counting work alike.
 
 const i64 UNLIMITED = 1ll << 62;
 const u32 LAST_STAMP = 0xFFFFFFFCu, FIRST_DRAW = 2, SEARCH_WORK = 8, NEAR = 6, HUB = 12, HUB_STRIDE = 40503;

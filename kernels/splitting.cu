@@ -1,4 +1,4 @@
-// One thread takes one trajectory from one threshold to the next, exactly as gpusplit/simulator/device/step.py does.
+// One thread takes one trajectory from one threshold to the next, exactly as gpusplit/algorithms/fixed_effort/device/step.py does.
 // The host defines WORD, the state's integer type, and one of SEARCH_GENERAL, SEARCH_SMALL, SEARCH_PUSH_RELABEL.
 
 #include "common.cuh"

@@ -1,4 +1,4 @@
-// Each thread walks down from its seeds, depth first, as gpusplit/topdown/trees.py does: decision for decision, since a
+// Each thread walks down from its seeds, depth first, as gpusplit/algorithms/depth_first/trees.py does: decision for decision, since a
 // pilot's plan depends on the counted work. That file explains the cursor's entries and the rows.
 
 #include "common.cuh"

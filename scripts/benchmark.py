@@ -6,7 +6,7 @@ import platform
 from bench import efficiency, limits, offloaded, planning, reading, releases, scaling, workflow
 
 import gpusplit
-from gpusplit.compiling.processes import available_cores
+from gpusplit.core.jit.processes import available_cores
 
 SECTIONS = {
     "splitting": efficiency.splitting,

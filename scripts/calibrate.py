@@ -21,7 +21,7 @@ from hard.planning import adequacy, shortfall
 
 import gpusplit
 from gpusplit import Law, Link, Network
-from gpusplit.compiling.processes import available_cores
+from gpusplit.core.jit.processes import available_cores
 from gpusplit.model.settings import METHODS
 
 REQUIRED = ("auto", "splitting")

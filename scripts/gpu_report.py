@@ -16,12 +16,12 @@ import numpy as np
 from bench.common import ROOT, STAND_IN, header, row
 from bench.releases import first_release, large_cases
 
-from gpusplit.devices.cupy import OPTIONS, SEARCHES, WORD_TYPES, kernel_source, trees_source
-from gpusplit.devices.self_check import tiny_forest, tiny_problem
-from gpusplit.flows.detours import Scratch
-from gpusplit.simulator.clocks import Clock
-from gpusplit.simulator.tables import make_tables
-from gpusplit.topdown.trees import Stage, walk_shapes
+from gpusplit.algorithms.depth_first.trees import Stage, walk_shapes
+from gpusplit.algorithms.fixed_effort.clocks import Clock
+from gpusplit.algorithms.fixed_effort.tables import make_tables
+from gpusplit.backends.cuda.cupy import OPTIONS, SEARCHES, WORD_TYPES, kernel_source, trees_source
+from gpusplit.backends.cuda.self_check import tiny_forest, tiny_problem
+from gpusplit.core.maxflow.detours import Scratch
 
 ARCHITECTURES = (75, 80, 86, 89, 90, 100, 120)
 # One replication of so many trajectories, or trees. 0.1.0 gets the levels that the trees' plan has.
@@ -78,7 +78,7 @@ def _compile_numba(name: str, arguments: tuple[Any, ...], architecture: int) -> 
     capability = divmod(architecture, 10)
     device = SimpleNamespace(compute_capability=capability)
     with mock.patch("numba.cuda.dispatcher.get_current_device", return_value=device):
-        kernel = getattr(import_module("gpusplit.devices.numba_cuda"), name)
+        kernel = getattr(import_module("gpusplit.backends.cuda.numba_cuda"), name)
         types = tuple(map(numba.typeof, arguments))
         return cuda.compile(kernel, types, device=False, abi="numba", cc=capability, output="ltoir")[0]
 

@@ -116,7 +116,7 @@ def shortfall(question, capacities):
 
 def brute_force(network, source=None, sink=None, demand=None, **options):
     """The unreliability, for `estimate`'s own arguments."""
-    from gpusplit.posing import pose, split_options
+    from gpusplit.io.arguments import pose, split_options
 
     question = pose(network, split_options({"source": source, "sink": sink, "demand": demand, **options})[0])
     return math.fsum(probability for probability, state in states(question) if shortfall(question, state))

@@ -3,20 +3,20 @@
 import numpy as np
 
 from gpusplit import Law
-from gpusplit.cuts.lists import chosen_cuts
-from gpusplit.cuts.pool import Pool
-from gpusplit.cuts.search import Searches
-from gpusplit.flows.states import first_unserved, make_checker
-from gpusplit.flows.transport import make_transport
+from gpusplit.algorithms.cutsets.lists import chosen_cuts
+from gpusplit.algorithms.cutsets.pool import Pool
+from gpusplit.algorithms.cutsets.search import Searches
+from gpusplit.algorithms.depth_first.seeds import NOTHING, Job, in_stages
+from gpusplit.algorithms.depth_first.tables import NOTHING_HELD, Tempering
+from gpusplit.algorithms.depth_first.trees import FAILING
+from gpusplit.algorithms.fixed_effort.planning import Plan, Splitter
+from gpusplit.core.maxflow.states import first_unserved, make_checker
+from gpusplit.core.maxflow.transport import make_transport
+from gpusplit.core.montecarlo.run import Run
+from gpusplit.core.problem.build import build_problem
+from gpusplit.io.arguments import pose, split_options
 from gpusplit.io.examples import grid_links
 from gpusplit.model.settings import Settings
-from gpusplit.posing import pose, split_options
-from gpusplit.problem.build import build_problem
-from gpusplit.sampling.run import Run
-from gpusplit.simulator.planning import Plan, Splitter
-from gpusplit.topdown.seeds import NOTHING, Job, in_stages
-from gpusplit.topdown.tables import NOTHING_HELD, Tempering
-from gpusplit.topdown.trees import FAILING
 from tests.oracle import network_of, random_network
 
 

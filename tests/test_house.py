@@ -11,15 +11,14 @@ import zipfile
 import pytest
 
 import gpusplit
-from gpusplit.compiling import jit, processes
+from gpusplit.core.jit import compiler, processes
 from gpusplit.model.errors import import_extra
 from tests.oracle import ROOT
 
-# Each may import only those before it.
-CORE = ["compiling", "problem", "flows", "sampling", "bounds", "cuts", "topdown", "simulator", "devices", "methods"]
-CORE += ["failures", "hourly", "compile_ahead", "answering", "each_pair"]
-LAYERS = ["model", "io", "posing", *CORE, "api", "analysis", "diagnosis", "sweeps", "reports", "cli"]
-APART = {(part, reader) for part in CORE for reader in ("io", "posing")}
+# Each may import only those before it. The computing packages never read files or arguments.
+COMPUTING = ["core", "algorithms", "backends", "estimators"]
+LAYERS = ["model", "io", *COMPUTING, "studies", "cli"]
+APART = {(part, "io") for part in COMPUTING}
 
 
 def imports():
@@ -46,6 +45,11 @@ def test_imports_run_one_way():
     assert list(graphlib.TopologicalSorter(imports()).static_order())
 
 
+def test_the_package_holds_only_its_layers():
+    entries = {path.name for path in (ROOT / "gpusplit").iterdir()} - {"__pycache__"}
+    assert entries == {*LAYERS, "__init__.py", "__main__.py", "py.typed"}
+
+
 def test_the_public_names_exist_and_are_documented():
     manual = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
     for name in gpusplit.__all__:
@@ -53,15 +57,15 @@ def test_the_public_names_exist_and_are_documented():
 
 
 def test_the_compiled_cache_notices_a_helper_in_another_file(tmp_path):
-    from gpusplit.simulator.backends import cpu
-    from gpusplit.simulator.device import guide
+    from gpusplit.algorithms.fixed_effort.device import guide
+    from gpusplit.backends.host import cpu
 
-    before, helper = jit._fingerprint(cpu._advance.py_func), guide.escape_chance
+    before, helper = compiler._fingerprint(cpu._advance.py_func), guide.escape_chance
     original = helper.__code__
     (tmp_path / "edited.py").write_text("# edited")
     try:
         helper.__code__ = original.replace(co_filename=str(tmp_path / "edited.py"))
-        assert jit._fingerprint(cpu._advance.py_func) != before
+        assert compiler._fingerprint(cpu._advance.py_func) != before
     finally:
         helper.__code__ = original
 
@@ -106,7 +110,7 @@ def test_the_wheel_runs_elsewhere_without_extras_a_compiler_or_a_writable_cache(
         import sys
         sys.modules.update(dict.fromkeys(["cupy", "distributed", "matplotlib", "openpyxl", "pandas"]))
         import gpusplit
-        from gpusplit.devices.cupy import kernel_source
+        from gpusplit.backends.cuda.cupy import kernel_source
         assert "site" in gpusplit.__file__ and "#include" not in kernel_source("int16", "SEARCH_SMALL")
         print(gpusplit.estimate("lattice4").unreliability)
     """

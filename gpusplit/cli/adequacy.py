@@ -14,7 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from gpusplit.analysis.adequacy import adequacy
+    from gpusplit.studies.adequacy import adequacy
 
     with console.stop_on_interrupt() as stop, console.progress_bar() as progress:
         found = adequacy(

@@ -10,8 +10,8 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from gpusplit.cli.text import in_full
 from gpusplit.model.result import json_ready
-from gpusplit.reports.text import in_full
 
 
 @contextmanager

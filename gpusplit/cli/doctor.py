@@ -14,8 +14,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from gpusplit.diagnosis import doctor
-    from gpusplit.reports import text
+    from gpusplit.cli import text
+    from gpusplit.studies.doctor import doctor
 
     found = doctor(benchmark=arguments.benchmark)
     hardware = f"{found['cores']} cores, {found['gpus']} GPUs"

@@ -11,7 +11,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from gpusplit.api import estimate
+    from gpusplit.studies.estimate import estimate
 
     with console.stop_on_interrupt() as stop, console.progress_bar() as progress:
         result = estimate(

@@ -11,7 +11,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from gpusplit.analysis.explaining import explain
+    from gpusplit.studies.explain.study import explain
 
     with console.stop_on_interrupt() as stop, console.progress_bar() as progress:
         found = explain(

@@ -16,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from gpusplit.analysis.firm_demand import firm
+    from gpusplit.studies.firm import firm
 
     target = {name: getattr(arguments, name) for name in ("target", "target_is", "target_lole")}
     with console.stop_on_interrupt() as stop, console.progress_bar() as progress:

@@ -12,8 +12,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from gpusplit.analysis.inspection import inspect
-    from gpusplit.reports import text
+    from gpusplit.cli import text
+    from gpusplit.studies.inspect import inspect
 
     facts = inspect(arguments.network, **options.keywords(arguments))
     always = ("directed", "max_flow")

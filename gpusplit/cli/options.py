@@ -162,7 +162,7 @@ def add_json(parser: argparse.ArgumentParser) -> None:
 
 def keywords(arguments: argparse.Namespace) -> dict[str, Any]:
     """The shared flags that were given, as keyword arguments for the Python API."""
-    from gpusplit.posing import Request
+    from gpusplit.io.arguments import Request
 
     names = [*(field.name for kind in (Request, Settings) for field in fields(kind)), *_PERIOD_OPTIONS]
     given = {name: value for name in names if (value := getattr(arguments, name, None)) is not None}

@@ -14,7 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from gpusplit.reports.plots import plot
+    from gpusplit.studies.report.plots import plot
 
     out = arguments.out or str(Path(arguments.results).parent / (Path(arguments.results).stem + ".png"))
     axes = plot(arguments.results, out, x=arguments.x)

@@ -13,7 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from gpusplit.model.question import APART
-    from gpusplit.reports.reporting import report
+    from gpusplit.studies.report.study import report
 
     with console.stop_on_interrupt() as stop, console.progress_bar() as progress:
         made = report(arguments.network, out=arguments.out, progress=progress, stop=stop, **options.keywords(arguments))

@@ -24,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from tqdm import tqdm
 
-    from gpusplit.sweeps.sweeping import sweep
+    from gpusplit.studies.sweep.study import sweep
 
     if len(dict(arguments.vary)) < len(arguments.vary):
         raise InputError("a parameter is varied twice; put all its values in one --vary")

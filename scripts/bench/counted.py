@@ -15,6 +15,6 @@ if __name__ == "__main__":
     keywords = json.loads(sys.argv[1])
     if keywords.pop("eager", False):
         limits = {"START_SECONDS": 0, "WARM_SECONDS": 0, "GRACE_SECONDS": math.inf}
-        vars(import_module("gpusplit.devices.placement")).update(limits)
+        vars(import_module("gpusplit.backends.placement")).update(limits)
     result = gpusplit.estimate(**keywords, threads=1, seed=1, time_limit=math.inf)
     print(json.dumps(stand_in.totals() | {"steps": result.details["trajectory_steps"], "ci": result.ci}))

@@ -8,7 +8,7 @@ from baseline.run import measure
 
 import gpusplit
 from bench.common import CASES, DATA, REFERENCE, SPEED_CASES, geometric_mean, header, load_cases, row, run, wnrv
-from gpusplit.devices.selection import open_device
+from gpusplit.backends.cuda.selection import open_device
 from gpusplit.model.settings import GPU_BACKENDS, METHODS
 
 ROUNDS = 4

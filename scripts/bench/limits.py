@@ -11,7 +11,7 @@ import gpusplit
 from bench.common import header, row
 from bench.releases import large_cases
 from gpusplit import Law, Link, Network
-from gpusplit.compiling.jit import working_clock
+from gpusplit.core.jit.compiler import working_clock
 from gpusplit.io.examples import grid_network
 from gpusplit.model.errors import UnsupportedError
 from gpusplit.model.settings import METHODS

@@ -10,14 +10,15 @@ import numpy as np
 import gpusplit
 from bench.common import header, row
 from bench.releases import LONG_SECONDS, large_cases
-from gpusplit.devices import placement, selection
-from gpusplit.devices.protocol import LEAST_THREADS, Launch
-from gpusplit.devices.self_check import tiny_problem
-from gpusplit.methods import known_cuts
-from gpusplit.topdown.cpu import CpuWalker
-from gpusplit.topdown.seeds import Seeds
-from gpusplit.topdown.tables import Forest
-from gpusplit.topdown.trees import Stage
+from gpusplit.algorithms.depth_first.cpu import CpuWalker
+from gpusplit.algorithms.depth_first.seeds import Seeds
+from gpusplit.algorithms.depth_first.tables import Forest
+from gpusplit.algorithms.depth_first.trees import Stage
+from gpusplit.backends import placement
+from gpusplit.backends.cuda import selection
+from gpusplit.backends.cuda.protocol import LEAST_THREADS, Launch
+from gpusplit.backends.cuda.self_check import tiny_problem
+from gpusplit.estimators.methods import known_cuts
 
 
 class _TimedDevice:

@@ -16,25 +16,25 @@ import gpusplit
 from bench.common import DATA, ROOT, geometric_mean, header, row
 from bench.releases import RIGHT_WITHIN, SEEDS, first_release, large_cases
 from bench.workflow import wall_seconds
-from gpusplit.analysis.adequacy import over_periods
-from gpusplit.analysis.loss_of_load import Adequacy
+from gpusplit.algorithms.cutsets.lists import no_cuts
+from gpusplit.algorithms.depth_first.cpu import CpuWalker
+from gpusplit.algorithms.depth_first.seeds import Job
+from gpusplit.algorithms.depth_first.tables import Tempering
 from gpusplit.cli import options
-from gpusplit.compiling.jit import working_clock
-from gpusplit.cuts.lists import no_cuts
-from gpusplit.flows.transport import make_transport
-from gpusplit.hourly.mixture import Mixture
-from gpusplit.hourly.shedding import make_shedder, served_fractions
-from gpusplit.hourly.year import make_year
+from gpusplit.core.jit.compiler import working_clock
+from gpusplit.core.maxflow.transport import make_transport
+from gpusplit.core.montecarlo.run import Run
+from gpusplit.core.problem.build import build_problem
+from gpusplit.core.problem.reductions import MANY_STATES, reduce
+from gpusplit.estimators.adequacy.mixture import Mixture
+from gpusplit.estimators.adequacy.shedding import make_shedder, served_fractions
+from gpusplit.estimators.adequacy.year import make_year
+from gpusplit.io.arguments import split_options
+from gpusplit.io.arguments.profiles import in_period, pose_over_periods, split_timing
+from gpusplit.model.loss_of_load import Adequacy
 from gpusplit.model.profiles import Profiles
 from gpusplit.model.question import Question
-from gpusplit.posing import split_options
-from gpusplit.posing.profiles import in_period, pose_over_periods, split_timing
-from gpusplit.problem.build import build_problem
-from gpusplit.problem.reductions import MANY_STATES, reduce
-from gpusplit.sampling.run import Run
-from gpusplit.topdown.cpu import CpuWalker
-from gpusplit.topdown.seeds import Job
-from gpusplit.topdown.tables import Tempering
+from gpusplit.studies.adequacy import over_periods
 
 HOURLY = DATA.parent / "hourly"
 ONE_THREAD: dict[str, Any] = {"threads": 1, "backend": "cpu"}

@@ -14,15 +14,15 @@ import numpy as np
 
 import gpusplit
 from bench.common import CASES, header, row, run
-from gpusplit.devices.offloading import MOST_SLOTS
+from gpusplit.algorithms.fixed_effort.planning import Splitter
+from gpusplit.algorithms.fixed_effort.tables import Tables
+from gpusplit.backends.host.cpu import CpuBackend, CpuPopulation
+from gpusplit.backends.offloading import MOST_SLOTS
+from gpusplit.core.montecarlo.run import Run
+from gpusplit.core.problem.build import build_problem
+from gpusplit.io.arguments import Request, pose
 from gpusplit.io.examples import grid_links
 from gpusplit.model.settings import Settings
-from gpusplit.posing import Request, pose
-from gpusplit.problem.build import build_problem
-from gpusplit.sampling.run import Run
-from gpusplit.simulator.backends.cpu import CpuBackend, CpuPopulation
-from gpusplit.simulator.planning import Splitter
-from gpusplit.simulator.tables import Tables
 
 # The command, followed by its own peak memory on standard error. getrusage would count its parent's too.
 MEASURED = """

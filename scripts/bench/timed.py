@@ -8,8 +8,13 @@ import sys
 import time
 
 import gpusplit
-from gpusplit.api import solve
-from gpusplit.posing import pose, split_options
+
+try:
+    from gpusplit.io.arguments import pose, split_options
+    from gpusplit.studies.estimate import solve
+except ImportError:  # the layout of 0.1.0 and 0.2.0
+    from gpusplit.api import solve  # type: ignore[no-redef]
+    from gpusplit.posing import pose, split_options  # type: ignore[no-redef]
 
 if __name__ == "__main__":
     for keywords in json.load(sys.stdin):

@@ -8,8 +8,8 @@ import sys
 import pytest
 
 import gpusplit
+from gpusplit.backends.cuda.driver import count_devices
 from gpusplit.cli.main import COMMANDS
-from gpusplit.devices.driver import count_devices
 from tests.command import run, run_json
 from tests.oracle import REFERENCE, ROOT
 

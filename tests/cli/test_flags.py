@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gpusplit
-from gpusplit.sweeps.plan import make_grid
+from gpusplit.studies.sweep.plan import make_grid
 from tests.command import run, run_json
 from tests.oracle import ROOT
 

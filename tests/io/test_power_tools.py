@@ -8,7 +8,7 @@ from pytest import approx
 
 import gpusplit
 from gpusplit import read_network
-from tests.gpu.tools import needs
+from tests.backends.tools import needs
 
 # One worker imports them, which takes longer than the tests.
 pytestmark = [

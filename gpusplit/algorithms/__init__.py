@@ -1,0 +1,1 @@
+"""The algorithms that estimators are built from: exact bounds, cut sets and two kinds of splitting."""

@@ -1,1 +1,0 @@
-"""Answers beyond the probability: what causes the failures, how large they are, and what demand is safe."""

@@ -1,0 +1,1 @@
+"""Where the samplers run: the CPU, the NumPy reference and CUDA devices."""

@@ -1,0 +1,1 @@
+"""From an integer problem to a figure with its error bar."""

@@ -1,0 +1,88 @@
+"""`adequacy`: loss-of-load expectation and expected energy not served, over the periods of a profile."""
+
+import os
+import threading
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gpusplit.core.montecarlo.run import Progress, Run
+from gpusplit.core.montecarlo.summary import student_quantile
+from gpusplit.estimators.adequacy.estimates import limits
+from gpusplit.estimators.adequacy.sampler import METHODS, assess
+from gpusplit.estimators.adequacy.tally import columns_of
+from gpusplit.estimators.adequacy.year import make_year
+from gpusplit.estimators.solve import open_named_device
+from gpusplit.io.arguments import split_options
+from gpusplit.io.arguments.profiles import pose_over_periods, split_timing
+from gpusplit.io.writing import check_writable, write_table
+from gpusplit.model.errors import InputError, UnsupportedError
+from gpusplit.model.loss_of_load import Adequacy, Losses
+from gpusplit.model.profiles import Profiles
+from gpusplit.model.question import Question
+
+
+def adequacy(
+    network: object,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    progress: Callable[[Progress], None] | None = None,
+    stop: threading.Event | None = None,
+    **options: Any,
+) -> Adequacy:
+    """LOLE and EENS for the system, each load, each group and each period.
+
+    Takes `estimate`'s options, and `demand_profile`, `supply_profile` (one, or a list) and `period_hours`. A profile is
+    a file, a data frame, `{column: values}`, or just the whole system's values. `out` is a CSV file for all figures.
+    """
+    if out is not None:
+        check_writable(out, (".csv",), [network, *options.values()])
+    timing, options = split_timing(options)
+    request, settings = split_options(options)
+    question, profiles = pose_over_periods(network, request, timing)
+    result = over_periods(question, profiles, Run(settings, progress, stop))
+    if out is not None:
+        write_table(out, result.records())
+    return result
+
+
+def over_periods(question: Question, profiles: Profiles, run: Run) -> Adequacy:
+    settings = run.settings
+    if settings.method not in METHODS:
+        raise UnsupportedError(settings.method, "does not answer over a profile", "crude")
+    open_named_device(settings)
+    if not profiles.share.any():
+        raise InputError("nothing is demanded: every load is 0, and none has a profile")
+    for note in profiles.notes:
+        run.note(note)
+    year = make_year(question, profiles, settings.reduce)
+    (value, error, replications), method, warnings, details = assess(year, run)
+    if settings.backend not in ("auto", "cpu"):
+        run.note(f"states over a profile are judged on the CPU; back end {settings.backend} at most walked trees")
+    reach = student_quantile(replications, settings.confidence) * error
+    reach += _approximation(question, value, limits(year))
+    figures = np.array([value, error, np.maximum(0.0, value - reach), np.minimum(limits(year), value + reach)])
+    figures[3] = np.maximum(figures[3], value)
+    figures *= profiles.hours * np.array([[1.0], [year.unit]])
+    at, name = columns_of(year), question.network.node_name
+    by_period = np.empty_like(figures[..., at.periods :])
+    by_period[..., year.period] = figures[..., at.periods :]
+    loads = {"name": [name(load.node) for load in year.loads], "group": [load.group for load in year.loads]}
+    named = np.arange(len(year.groups) if any(year.groups) else 0)
+    system = Losses({}, figures[..., :1])[0]
+    result = Adequacy(
+        system.lole, system.eens, Losses(loads, figures[..., at.loads : at.groups]),
+        Losses({"name": [year.groups[each] for each in named]}, figures[..., at.groups + named]),
+        Losses({"name": profiles.labels, "demand": profiles.totals.sum(axis=1).tolist()}, by_period),
+        year.periods * profiles.hours, profiles.hours, profiles.unit, settings.confidence, not warnings,
+        (*question.warnings, *warnings), method, run.seed, notes=tuple(run.notes), details=details,
+    )  # fmt: skip
+    return replace(result, seconds=run.seconds)
+
+
+def _approximation(question: Question, value: np.ndarray, most: np.ndarray) -> np.ndarray:
+    """The most that laws standing in for scipy.stats distributions can have moved each figure."""
+    relative, absolute = question.approximation
+    return value * relative + most * absolute

@@ -1,0 +1,1 @@
+"""`explain`: what causes the failures, and how large they are."""
