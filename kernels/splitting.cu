@@ -1,85 +1,81 @@
-// One thread takes one trajectory from one threshold to the next, exactly as gpusplit/algorithms/fixed_effort/device/step.py does.
-// The host defines WORD, the state's integer type, and one of SEARCH_GENERAL, SEARCH_SMALL, SEARCH_PUSH_RELABEL.
+// A block of 256 threads takes 256 trajectories from one threshold to the next, with the same bits as
+// gpusplit/algorithms/fixed_effort/lockstep, whose files explain each part. A warp is one group of 32 lanes.
+// The host defines WORD, the state's integer type, and PUSH_RELABEL as 0 or 1.
 
 #include "common.cuh"
-#include "trajectory.cuh"
-
-enum { AUGMENTING, PUSH_RELABEL, RESTART };
-
-struct Rules {
-    const i64* demands;
-    const u64* masks;
-    int guide, spanning;
-};
-
+#include "block.cuh"
 #include "repair.cuh"
+#include "search.cuh"
 #include "flow.cuh"
-#ifdef SEARCH_SMALL
-#include "small.cuh"
-#else
-#include "push_relabel.cuh"
-#include "general.cuh"
-#endif
+#include "guide.cuh"
 
-// Blocks of 128 threads on a multiprocessor. Eight leave each thread 64 registers; push-relabel would spill there.
-#ifdef SEARCH_PUSH_RELABEL
-#define BLOCKS 6
+// Returns whether the lane still fails. Every loop that holds a barrier runs equally often in all threads.
+DEVICE bool serve(const Tables& tables, Lane& lane, bool failing, bool moved, bool restart, u32& in_hand) {
+    const Graph& graph = tables.graph;
+    bool served = failing && moved;  // after a move, any commodity may fail again
+    for (u32 commodity = 0; commodity < graph.commodities; commodity++) {
+        if (served) in_hand = commodity;
+        const bool active = failing && in_hand == commodity;
+#if PUSH_RELABEL
+        push_relabel(tables, lane, commodity, active);
 #else
-#define BLOCKS 8
+        if (ballot(active && (served || restart))) forget_flow(tables, lane, commodity, active && (served || restart));
+        augment(tables, lane, commodity, active);
 #endif
+        served = active && lane.missing <= 0;
+    }
+    return failing && !served;
+}
 
-// weights[slot] is 0 if the demand is met, else the chance of escaping lethal repairs in the next step.
-// A negative weight ends the trajectory: it is minus the exact probability that it fails at time 1.
-extern "C" __global__ void __launch_bounds__(128, BLOCKS) advance(
+DEVICE bool terminals_apart(const Tables& tables, const Lane& lane, bool failing) {
+    start_at(tables, lane, lane.near, tables.graph.sources[0], failing);
+    search<false>(tables, lane, lane.room, 0, lane.near, EVERYWHERE);
+    u32 joined = ALL_LANES;
+    for (u32 each = 0; each < tables.graph.commodities; each++) joined &= lane.votes(lane.near + tables.graph.sinks[each]);
+    return failing && !own_bit(joined);
+}
+
+// The buffers have a column for every thread. `Population.advance` in protocol.py says what the weights mean.
+extern "C" __global__ void __launch_bounds__(BLOCK_LANES, 2) advance(
     const u32* first, const u32* arc, const u32* neighbour, const u32* head, const u32* two_way,
     const u32* component, const u32* first_edge, const u32* sources, const u32* sinks,
-    const u32* band_start, const u32* band_length, const u8* band_final, const i64* band_low, const i64* band_high,
-    const i64* demands, const u64* masks, const double* steps, const double* ahead, const double* remainders,
-    int nodes, int edges, int components, int commodities, int bands,
-    int flow, int guide, int finish, int spanning, int foresight, int old_stride, int stride,
-    int step, int effort, int begin, int end, const u64* keys, const int* parents, const word* __restrict__ old,
-    word* __restrict__ state, double* weights, u32* __restrict__ work, i64* __restrict__ wide) {
-    const int slot = begin + blockIdx.x * blockDim.x + threadIdx.x;
-    if (slot >= end) return;
-    if (parents[slot] < 0) {
-        weights[slot] = 0.0;
-        return;
-    }
-
+    const u32* band_start, const u32* band_length, const i64* settled, const u8* continuous, const i64* low,
+    const i64* high, const u32* sweep, const u32* batches, const signed char* ranks, const i64* demands,
+    const double* steps, const double* remainders, const double* shares,
+    int nodes, int edges, int components, int commodities, int bands, int batch_count, int last_step,
+    int flow, int guide, int finish, int spanning, int old_stride, int stride,
+    int step, int width, int begin, int end, const u64* keys, const int* parents, const word* __restrict__ old,
+    word* __restrict__ state, double* weights, u32* all_slices, word* __restrict__ balance) {
+    __shared__ u32 shared_slices[SHARED_WORDS];
     const Graph graph = {first, arc, neighbour, head, two_way, component, first_edge, sources, sinks,
                          (u32)nodes, (u32)edges, (u32)components, (u32)commodities};
-    const Ladder ladder = {band_start, band_length, band_final, band_low, band_high};
-    const Rules rules = {demands, masks, guide, spanning};
-    const Trajectory t = {graph, {state + slot, (u32)stride}, {work + slot, (u32)stride}, {wide + slot, (u32)stride}};
+    const Tables tables = {graph, band_start, band_length, settled, continuous, low, high, sweep, batches,
+                           (u32)batch_count, ranks, demands};
+    const int slot = begin + blockIdx.x * BLOCK_LANES + threadIdx.x;
+    const bool living = slot < end && parents[slot] >= 0;
+    const u32 arcs = 2 * graph.edges, near = 2 * arcs, unsettled = near + 2 * graph.nodes;
+    const u32 signs = unsettled + graph.components, words = (signs + PUSH_RELABEL * 2 * graph.nodes) * GROUPS;
+    u32* slices = words <= SHARED_WORDS ? shared_slices : all_slices + (u64)(slot / BLOCK_LANES) * words;
+    // Parents ascend with the slot, so that a warp reads one short stretch of each row. An empty lane reads slot 0.
+    const Column<const word> parent = {old + (living ? parents[slot] : 0), (u32)old_stride};
+    Lane lane = {{state + slot, (u32)stride}, {balance + slot, (u32)stride}, slices,
+                 0, arcs, near, near + graph.nodes, unsettled, signs, parent[arcs]};
+    u32 in_hand = (u32)parent[arcs + 1];
 
-    // Parents ascend with the slot, so that a warp reads one short stretch of each row.
-    const Column<const word> parent = {old + parents[slot], (u32)old_stride};
-    for (u32 row = 0; row < 2 * graph.edges + graph.components + 2; row++) t.state[row] = parent[row];
-
-    word missing = t.missing();
-    // With foresight the parent was resampled by a longer look ahead than this step. What that owes waits in memory.
-    double owed = 1.0;
-    if (foresight) {
-        owed = escape_chance(t, ladder, steps + (u64)step * bands, missing);
-        owed /= escape_chance(t, ladder, ahead + (u64)step * bands, missing);
+    const double share = shares[step];
+    const u64 key = living ? subkey(keys[slot / width], slot % width / LANES) : 0;
+    renew_capacities(tables, lane, parent, steps + (u64)step * bands, share, key, living);
+    const bool failing = spanning ? terminals_apart(tables, lane, living)
+                                  : serve(tables, lane, living, share > 0, flow == RESTART, in_hand);
+    lane.state[arcs] = lane.missing;
+    lane.state[arcs + 1] = (word)in_hand;
+    double weight = failing;
+    if (guide && step < last_step) {
+        const bool guided = spanning ? find_sides_of_terminals(tables, lane, failing)
+                                     : find_sides(tables, lane, failing && in_hand == graph.commodities - 1);
+        weight *= weigh(tables, lane, steps + (u64)(step + 1) * bands, remainders + (u64)step * bands, guided, finish);
     }
-    weights[slot] = owed;
-    bool decided = false;
-    if (repair(t, ladder, steps + (u64)step * bands, subkey(keys[slot / effort], slot % effort), missing)) {
-        for (u32 each = 0; each < graph.components; each++) t.code(each) &= ~1;
-        if (flow == RESTART) {
-            forget_flow(t);
-            missing = (word)demands[t.commodity()];
-        }
-        decided = search(t, ladder, rules, missing);
-        if (missing == 0) {
-            weights[slot] = 0.0;
-            return;
-        }
-        t.missing() = missing;
-    }
-    const bool ends = decided && finish;
-    const double* table = ends ? remainders + (u64)step * bands : ahead + (u64)(step + 1) * bands;
-    const double chance = guide ? escape_chance(t, ladder, table, missing) : 1.0;
-    weights[slot] *= ends ? -chance : chance;
+    if (share > 0 && !failing)
+        for (u32 row = 0; row < arcs + 2; row++) lane.state[row] = parent[row];
+    weights[slot] = weight;
 }

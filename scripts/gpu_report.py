@@ -7,25 +7,27 @@ import re
 import subprocess
 import sys
 from importlib import import_module
-from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 from unittest import mock
 
 import numpy as np
-from bench.common import ROOT, STAND_IN, header, row
-from bench.releases import first_release, large_cases
+from bench.common import CASES, ROOT, header, row
+from bench.releases import large_cases
 
 from gpusplit.algorithms.depth_first.trees import Stage, walk_shapes
-from gpusplit.algorithms.fixed_effort.clocks import Clock
-from gpusplit.algorithms.fixed_effort.tables import make_tables
-from gpusplit.backends.cuda.cupy import OPTIONS, SEARCHES, WORD_TYPES, kernel_source, trees_source
+from gpusplit.algorithms.fixed_effort.planning import Plan, Splitter
+from gpusplit.algorithms.fixed_effort.tables import Variant
+from gpusplit.backends.cuda.cupy import OPTIONS, WORD_TYPES, kernel_source, trees_source
 from gpusplit.backends.cuda.self_check import tiny_forest, tiny_problem
+from gpusplit.backends.host.cpu import CpuBackend
 from gpusplit.core.maxflow.detours import Scratch
+from gpusplit.core.montecarlo.run import Run
+from gpusplit.model.settings import GPU_BACKENDS, Settings
 
 ARCHITECTURES = (75, 80, 86, 89, 90, 100, 120)
-# One replication of so many trajectories, or trees. 0.1.0 gets the levels that the trees' plan has.
-EFFORT, LEVELS = 64, {"grid71": 15, "case2000-adequacy": 3}
+SPLITTING_CASES = ("dodecahedron-discrete-1e-4-T200", "dodecahedron-continuous-1e-4-T200", "grid20-inner")
+TREE_CASES = ("grid71", "case2000-transfer")
 
 
 class Usage(NamedTuple):
@@ -53,14 +55,12 @@ def compile_cuda_cpp(source: str, architecture: int) -> Usage:
 
 def compile_numba_splitting(word: str, architecture: int) -> bytes:
     """For the argument types that the back end launches with."""
-    problem = tiny_problem(shared=False)
-    tables = make_tables(problem, Clock(problem, "gradual"), np.ones(1), "augmenting", True, True)
-    vectors: list[Any] = [np.empty(2, kind) for kind in (np.uint64, np.int32)]
-    states = [np.empty((2, 2), word)] * 2
-    scratch: list[Any] = [np.empty((2, 2), kind) for _, kind in tables.scratch]
-    return _compile_numba(
-        "advance", (tables.constants, 0, 0, 0, 0, *vectors, *states, np.empty(2), *scratch), architecture
-    )
+    splitter = Splitter(tiny_problem(shared=False), Run(Settings()), CpuBackend(), guide=True)
+    constants = splitter.simulator(Plan(np.ones(1), (1,)), "").tables.constants
+    keys, parents, weights, slices = (np.empty(2, kind) for kind in (np.uint64, np.int32, np.float64, np.uint32))
+    states = np.empty((2, 2), word)
+    arguments = (constants, 0, 0, 0, 0, 0, keys, parents, states, states, weights, slices, states)
+    return _compile_numba("advance", arguments, architecture)
 
 
 def compile_numba_trees(architecture: int) -> bytes:
@@ -114,45 +114,36 @@ def registers() -> None:
         row(name, f"{min(used)} to {max(used)}", max(usage.spilled_bytes for usage in usages))
 
     header("Kernel", "Registers", "Bytes spilled")
-    for search in SEARCHES:
-        usages = [compile_cuda_cpp(kernel_source(word, search), each) for word in WORD_TYPES for each in ARCHITECTURES]
-        show("CUDA C++, splitting, " + search.removeprefix("SEARCH_").lower().replace("_", "-"), usages)
+    for name, push_relabel in (("augmenting paths", False), ("push-relabel", True)):
+        sources = [kernel_source(Variant(word, push_relabel)) for word in WORD_TYPES]
+        show(
+            f"CUDA C++, splitting, {name}", [compile_cuda_cpp(text, each) for text in sources for each in ARCHITECTURES]
+        )
     show("CUDA C++, trees", [compile_cuda_cpp(trees_source(), each) for each in ARCHITECTURES])
     oldest = ARCHITECTURES[0]
     for name, code in (
-        ("splitting, int16", compile_numba_splitting("int16", oldest)),
+        *((f"splitting, {word}", compile_numba_splitting(word, oldest)) for word in WORD_TYPES),
         ("trees", compile_numba_trees(oldest)),
     ):
         show(f"numba-cuda, {name}", [linked_usage(code, each) for each in ARCHITECTURES])
 
 
-def _counted(code: Path, keywords: dict[str, Any]) -> dict[str, Any]:
+def _counted(keywords: dict[str, Any]) -> dict[str, Any]:
     command = [sys.executable, "-P", str(ROOT / "scripts" / "bench" / "counted.py"), json.dumps(keywords, default=str)]
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, (code, STAND_IN)))}
+    environment = os.environ | {"PYTHONPATH": str(ROOT)}
     return json.loads(subprocess.run(command, env=environment, stdout=subprocess.PIPE, check=True).stdout)
 
 
 def counts() -> None:
-    """A step is one trajectory through one level, or one state of a tree. Self-checks are counted too."""
-    if not STAND_IN.is_dir():
-        print(f"\nNo counts: there is no stand-in device in {STAND_IN}")
-        return
-    header(
-        "Case", "Run", "Steps", "Launches", "With 1,024 threads", "Lanes of 32", "Bytes requested a step",
-        "Bytes back a step",
-    )  # fmt: skip
-    for name, levels in LEVELS.items():
-        case, fixed = large_cases()[name]["keywords"], {"backend": "cupy", "effort": EFFORT, "replications": 1}
-        for label, code, keywords in (
-            ("0.1.0, `splitting`", first_release(), fixed | {"levels": levels}),
-            ("`known-cuts`", ROOT, fixed | {"method": "known-cuts"}),
-            ("`auto`", ROOT, {}),
-            ("`auto`, eager", ROOT, {"eager": True}),
-        ):
-            seen = _counted(code, case | keywords)
-            steps, full = seen["steps"], seen["launches"] - seen["launches_under_1024_threads"]
-            each = (seen["bytes_requested"] / steps, seen["bytes_down"] / steps)
-            row(name, label, f"{steps:,}", seen["launches"], full, seen["lanes_of_32"], *each)
+    """A step is one trajectory through one level, or one state of a tree. Self-checks are not counted."""
+    header("Case", "Method", "Back end", "Steps", "Lanes of 32", "Bytes requested a step", "Bytes back a step")
+    runs = [(CASES[name], "splitting", backend) for name in SPLITTING_CASES for backend in GPU_BACKENDS]
+    runs += [(case, "known-cuts", "cupy") for name, case in large_cases().items() if name in TREE_CASES]
+    for case, method, backend in runs:
+        work = {"replications": 1, "reduce": False} if method == "splitting" else {"replications": 1, "effort": 64}
+        seen = _counted(case["keywords"] | work | {"method": method, "backend": backend})
+        each = (seen["bytes_requested"] / seen["steps"], seen["bytes_down"] / seen["steps"])
+        row(case["name"], f"`{method}`", f"`{backend}`", f"{seen['steps']:,}", seen["lanes_of_32"], *each)
 
 
 def main() -> None:

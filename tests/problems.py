@@ -1,5 +1,7 @@
 """Small questions that between them take every path through the kernels."""
 
+import hashlib
+
 import numpy as np
 
 from gpusplit import Law
@@ -56,26 +58,36 @@ KERNEL_CASES = {
         supplies=[{"node": f"r0c{n % 2}", "capacity": Law.uniform(2, 9, 0.01)} for n in range(18)],
         demands={"r1c1": 50, "r1c0": 35},
     ),
+    "many bands": lambda: problem_of(grid(2, Law.discrete(range(70), [1 / 70] * 70)), "r0c0", "r1c1", 66),
     "supplies": lambda: problem_of(
         grid(3, DERATED), supplies={"r0c0": DERATED, "r1c1": DERATED}, demands={"r2c2": 1, "r0c2": 2}
     ),
 }
 VARIANTS = {
     "guided": {},
-    "foresight": {"foresight": 0.25},
+    "classes and moves": {"moves": (0.3, 1.0, 0.1)},
     "unguided mlcp": {"guide": False, "clock": "mlcp"},
+    "guided mlcp": {"clock": "mlcp-smallest-first"},
     "restart": {"flow": "restart"},
+    "moves and restart": {"moves": (0.3, 1.0, 0.1), "flow": "restart"},
     "push-relabel": {"flow": "push-relabel"},
 }
 
 
-def fingerprint(backend, problem, effort, guide=True, foresight=0.0, **settings):
-    """Every level's masses for three replications, and for two that never finish early."""
-    run = Run(Settings(seed=7, replications=3, **settings))
-    plan = Plan(np.array([0.25, 0.5, 0.7, 1.0]), (effort, effort, effort // 2 + 1, effort), foresight)
+def fingerprint(backend, problem, effort, guide=True, moves=(), **settings):
+    """Every level's masses for three replications; and for two that never finish early, their states as well."""
+    run, times = Run(Settings(seed=7, replications=3, **settings)), np.array([0.25, 0.5, 0.7, 1.0])
+    classes = np.arange(problem.components) % 2 if moves else None
+    times = np.column_stack([times, times**2]) if moves else times
+    plan, states = Plan(times, (effort, effort, effort // 2 + 1, effort), moves, classes), []
+
+    def watch(level, weights, population):
+        rows = population.states(np.flatnonzero(weights > 0))[:, : 2 * problem.edges + 2]
+        states.append(hashlib.sha256(np.ascontiguousarray(rows)).hexdigest())
+
     trace = Splitter(problem, run, backend, guide=guide).simulator(plan, "test").trace(5, 3)
-    unfinished = Splitter(problem, run, backend, guide=guide, finish=False).simulator(plan, "test").trace(0, 2)
-    return [np.asarray(part).tolist() for part in (*trace, *unfinished)]
+    simulator = Splitter(problem, run, backend, guide=guide, finish=False).simulator(plan, "test")
+    return [np.asarray(part).tolist() for part in (*trace, *simulator.trace(0, 2, watch=watch))] + states
 
 
 def searched(problem, work=1e6):

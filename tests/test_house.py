@@ -57,15 +57,15 @@ def test_the_public_names_exist_and_are_documented():
 
 
 def test_the_compiled_cache_notices_a_helper_in_another_file(tmp_path):
-    from gpusplit.algorithms.fixed_effort.device import guide
+    from gpusplit.algorithms.fixed_effort import draws
     from gpusplit.backends.host import cpu
 
-    before, helper = compiler._fingerprint(cpu._advance.py_func), guide.escape_chance
+    before, helper = compiler._fingerprint(cpu.advance.py_func), draws.chance_below
     original = helper.__code__
     (tmp_path / "edited.py").write_text("# edited")
     try:
         helper.__code__ = original.replace(co_filename=str(tmp_path / "edited.py"))
-        assert compiler._fingerprint(cpu._advance.py_func) != before
+        assert compiler._fingerprint(cpu.advance.py_func) != before
     finally:
         helper.__code__ = original
 
@@ -110,8 +110,9 @@ def test_the_wheel_runs_elsewhere_without_extras_a_compiler_or_a_writable_cache(
         import sys
         sys.modules.update(dict.fromkeys(["cupy", "distributed", "matplotlib", "openpyxl", "pandas"]))
         import gpusplit
+        from gpusplit.algorithms.fixed_effort.tables import VARIANTS
         from gpusplit.backends.cuda.cupy import kernel_source
-        assert "site" in gpusplit.__file__ and "#include" not in kernel_source("int16", "SEARCH_SMALL")
+        assert "site" in gpusplit.__file__ and "#include" not in kernel_source(VARIANTS[0])
         print(gpusplit.estimate("lattice4").unreliability)
     """
     done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, env=environment, capture_output=True, text=True)

@@ -10,7 +10,7 @@ from gpusplit.algorithms.depth_first.cpu import WORK_A_SECOND, CpuWalker
 from gpusplit.algorithms.depth_first.seeds import Examine, Job, Seeds, count_in_stages
 from gpusplit.algorithms.depth_first.tables import Forest
 from gpusplit.algorithms.depth_first.trees import Stage
-from gpusplit.algorithms.fixed_effort.levels import Simulator
+from gpusplit.algorithms.fixed_effort.levels import Simulator, whole_groups
 from gpusplit.backends.cuda.backend import DeviceBackend
 from gpusplit.backends.cuda.population import slot_bytes
 from gpusplit.backends.cuda.protocol import LEAST_THREADS, Device
@@ -96,7 +96,7 @@ class SplittingBatches(Generic[T]):
 
     def __init__(self, placement: Placement, host: Simulator, draw: Callable[[Simulator, int, int], T]) -> None:
         self._placement, self._host, self._draw = placement, host, draw
-        self._most = max(1, MOST_SLOTS // max(host.efforts))
+        self._most = max(1, MOST_SLOTS // whole_groups(max(host.efforts)))
         self._twin: Simulator | None = None
 
     def offload(self) -> DeviceBatches[T]:
@@ -104,10 +104,10 @@ class SplittingBatches(Generic[T]):
         return DeviceBatches(self._placement, self._work, min(self._host.efforts[1:]), seconds_each)
 
     def _work(self, first: int, wanted: int) -> tuple[int, T] | None:
-        placement, host, widest = self._placement, self._host, max(self._host.efforts)
+        placement, host, widest = self._placement, self._host, whole_groups(max(self._host.efforts))
 
         def on_device(device: Device) -> tuple[int, T]:
-            each, what = widest * slot_bytes(device, host.tables), f"one replication of {widest:,} trajectories"
+            each, what = widest * slot_bytes(host.tables), f"one replication of {widest:,} trajectories"
             count = placement.fitting(min(wanted, self._most), each, what)
             self._twin = self._twin or host.twin(DeviceBackend(device), placement.check)
             return count, self._draw(self._twin, first, count)

@@ -134,6 +134,13 @@ def add_profiles(parser: argparse.ArgumentParser) -> None:
     add("--period-hours", type=float, metavar="H", help="the length of a period (1)")
 
 
+def _levels(text: str) -> int | tuple[float, ...]:
+    try:
+        return tuple(map(float, text.split(","))) if "," in text or 0 < float(text) < 1 else int(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is neither a whole number nor a list of thresholds") from None
+
+
 def add_settings(parser: argparse.ArgumentParser) -> None:
     """How to estimate."""
     add = parser.add_argument_group("accuracy").add_argument
@@ -148,7 +155,7 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
     add("--memory", type=int, metavar="MIB", help="for trajectories or boxes on the host (512)")
     add("--effort", type=int, metavar="F", help="trajectories a level, or samples a replication")
     add("--replications", type=int, metavar="K", help="run exactly this many")
-    add("--levels", type=int, metavar="Q", help="use this many, evenly spaced")
+    add("--levels", type=_levels, metavar="Q", help="this many, evenly spaced; or their thresholds, such as 0.2,0.5,1")
     add("--decompositions", type=int, metavar="M", help="for stratified and recursive")
     add("--clock", choices=CLOCKS, help="how links are repaired (gradual)")
     add("--flow", choices=FLOWS, help="how a trajectory resumes its flow (augmenting)")

@@ -9,6 +9,23 @@ from gpusplit.model.display import Displayed, flat
 from gpusplit.model.version import __version__
 
 
+@dataclass(frozen=True)
+class Level:
+    """One level of splitting, averaged over the replications."""
+
+    threshold: float
+    """The artificial time at which it ends: that of the slowest class, if components keep different clocks."""
+    effort: float
+    """Its trajectories in one replication."""
+    conditional_probability: float | None
+    """That a trajectory which enters it still fails at its end. None if no trajectory entered it."""
+    finished: float
+    """The part of the unreliability that the guide computed exactly here, for trajectories that then stopped."""
+    class_thresholds: tuple[float, ...] = ()
+    move_acceptance: float | None = None
+    """Of the Metropolis move at its start, if there is one."""
+
+
 @dataclass(frozen=True, repr=False)
 class Result(Displayed):
     """`unreliability` and `reliability` each keep their own full precision. The names are the JSON's."""
@@ -35,6 +52,8 @@ class Result(Displayed):
     """What was chosen automatically, and why."""
     details: Mapping[str, Any] = field(default_factory=dict)
     """The method's own counts, such as levels, effort and replications."""
+    levels: tuple[Level, ...] = ()
+    """Of `splitting` and `fixed-splitting`."""
 
     def __post_init__(self) -> None:
         """Plain numbers, whatever computed them: JSON and the results file cannot take NumPy's."""
@@ -57,7 +76,7 @@ class Result(Displayed):
         return json_ready(asdict(self))
 
     def records(self) -> list[dict[str, Any]]:
-        return [flat(vars(self))]
+        return [flat({name: value for name, value in vars(self).items() if name != "levels"})]
 
     def summary(self) -> list[tuple[str, str]]:
         name = "reliability" if self.reliability < self.unreliability else "unreliability"

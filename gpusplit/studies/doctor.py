@@ -5,9 +5,10 @@ import platform
 from importlib import metadata
 from typing import Any
 
+from gpusplit.algorithms.fixed_effort.tables import Variant
 from gpusplit.backends.cuda.driver import count_devices, first_card
 from gpusplit.backends.cuda.selection import Kernel, choose_device, open_device
-from gpusplit.backends.cuda.self_check import CHECKS
+from gpusplit.backends.cuda.self_check import agrees
 from gpusplit.backends.host.numpy import NumpyBackend
 from gpusplit.core.jit.processes import available_cores
 from gpusplit.io.examples import grid_network
@@ -22,8 +23,9 @@ PACKAGES = (
     "numpy", "scipy", "numba", "networkx", "cupy-cuda12x", "cupy-cuda13x", "numba-cuda", "distributed", "matplotlib",
     "openpyxl",
 )  # fmt: skip
-KERNELS: tuple[Kernel, ...] = ("splitting", "trees")
-HOST_CHECK_THREADS = 24
+# A run checks the variant of the splitting kernel that it needs, if that is another.
+KERNELS: tuple[Kernel, ...] = (Variant("int8", push_relabel=False), "trees")
+HOST_CHECK_THREADS = 32
 # A case grows until the CPU needs about so many times `seconds`. A device gets so many times the CPU's time.
 BENCHMARK_SECONDS, DEVICE_PATIENCE = 2, 20
 
@@ -64,13 +66,13 @@ def _examine(name: str, seconds: float) -> dict[str, Any]:
     except BackendError as error:
         return {"available": False, "reason": str(error)}
     # The host's two are checked against each other.
-    agrees = name in GPU_BACKENDS or all(check(NumpyBackend(), HOST_CHECK_THREADS) for check in CHECKS.values())
+    passed = name in GPU_BACKENDS or all(agrees(NumpyBackend(), kernel, HOST_CHECK_THREADS) for kernel in KERNELS)
     rate = result.details.get("trajectory_steps", 0) / result.seconds
-    return {"available": True, "self_check": "passed" if agrees else "FAILED", "steps_per_second": round(rate)}
+    return {"available": True, "self_check": "passed" if passed else "FAILED", "steps_per_second": round(rate)}
 
 
 def _cases() -> dict[str, dict[str, Any]]:
-    """Between them, both samplers and both of splitting's default searches."""
+    """Between them, both samplers and splitting with its slices in shared and in global memory."""
 
     def grid(side: int) -> dict[str, Any]:
         network = grid_network(side, Law.discrete([0, 100, 200], [0.001, 0.4995, 0.4995]))

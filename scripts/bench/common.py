@@ -13,7 +13,6 @@ from gpusplit.cli import options
 ROOT = Path(__file__).resolve().parents[2]
 REFERENCE = ROOT / "tests" / "reference"
 DATA = ROOT.parent / "shared" / "data"
-STAND_IN = ROOT.parent / "shared" / "standin"
 Case = dict[str, Any]
 
 

@@ -72,10 +72,10 @@ class _TimedBackend(CpuBackend):
 
         class Timed(CpuPopulation):
             def advance(
-                self, step: int, keys: np.ndarray, effort: int, parents: np.ndarray, check: Callable[[], None]
+                self, step: int, keys: np.ndarray, parents: np.ndarray, check: Callable[[], None]
             ) -> np.ndarray:
                 began = time.perf_counter()
-                weights = super().advance(step, keys, effort, parents, check)
+                weights = super().advance(step, keys, parents, check)
                 backend.seconds += time.perf_counter() - began
                 return weights
 

@@ -1,4 +1,5 @@
 import itertools
+import json
 
 import mpmath
 import numpy as np
@@ -9,11 +10,14 @@ from scipy import stats
 
 import gpusplit
 from gpusplit import Law
-from gpusplit.algorithms.fixed_effort.clocks import Clock
+from gpusplit.algorithms.fixed_effort.clocks import Clock, _without_overlaps
 from gpusplit.algorithms.fixed_effort.resampling import resample
+from gpusplit.algorithms.fixed_effort.tables import RANKS
 from gpusplit.core.montecarlo.summary import Sampling, summarise
+from gpusplit.core.problem.laws import laws_from, ranges
 from gpusplit.estimators.methods.orders.exponential_sums import jump_weights, tail
 from gpusplit.model.settings import CLOCKS
+from tests.command import run
 from tests.oracle import STANDARD_ERRORS, network_of
 from tests.problems import problem_of
 
@@ -40,16 +44,87 @@ def test_steps_that_sum_to_one_give_the_law_itself(name, masses, times):
     state = np.eye(len(masses))[0]
     for table in clock.tables(times[:-1], times[1:]):
         moves = np.triu(np.tile(np.diff(table, prepend=0), (len(masses), 1)), 1) + np.diag(table)
-        state = state @ np.where(clock.ladder.final[:, None], np.eye(len(masses)), moves)
+        state = state @ np.where((clock.ladder.low >= clock.ladder.settled[0])[:, None], np.eye(len(masses)), moves)
     assert state == pytest.approx(masses, rel=1e-6, abs=1e-14)
     assert state[0] == pytest.approx(masses[0], rel=1e-9)
+
+
+@pytest.mark.parametrize("clock", CLOCKS)
+@pytest.mark.parametrize("guide", [False, True])
+def test_a_range_that_starts_at_an_outage_is_reached(clock, guide):
+    """Two links, each down with probability 0.1 and else uniform on 0 to 10, have less than 4 between them."""
+    truth = 0.1**2 + 2 * 0.1 * 0.9 * 0.4 + 0.9**2 * 0.4**2 / 2
+    network, options = parallel(*[Law.uniform(0, 10, 0.1)] * 2), {"clock": clock, "guide": guide, "reduce": False}
+    result = gpusplit.estimate(network, "s", "t", 4, method="splitting", levels=3, replications=200, seed=1, **options)
+    assert abs(result.unreliability - truth) < STANDARD_ERRORS * result.std_error < 0.03 * truth
+
+
+@given(st.lists(st.tuples(st.integers(0, 9), st.integers(0, 4)), min_size=1, max_size=5))
+def test_overlapping_bands_are_cut_apart_and_keep_their_distribution(bands):
+    def masses(laws):
+        widths = laws.high - laws.low + 1
+        return np.bincount(ranges(laws.low, widths), np.repeat(laws.probability / widths, widths))
+
+    laws = laws_from([[(1 / len(bands), low, low + width) for low, width in bands]])
+    apart = _without_overlaps(laws)
+    assert (apart.low[1:] > apart.high[:-1]).all() and masses(apart) == pytest.approx(masses(laws), rel=1e-12, abs=0)
+
+
+def test_any_two_lanes_get_any_two_different_ranks_equally_often():
+    ranks = (RANKS.reshape(-1, 1, 32) ^ np.arange(32)[:, None]).reshape(-1, 32).astype(int)
+    for one, other in itertools.combinations(range(32), 2):
+        counts = np.bincount(32 * ranks[:, one] + ranks[:, other], minlength=1024).reshape(32, 32)
+        assert (counts == 1 - np.eye(32)).all()
+
+
+@pytest.mark.parametrize(
+    "law", [Law.up_down(1, 0.3), Law.discrete([0, 1, 2], [0.02, 0.96, 0.02]), Law.uniform(0, 2, 0)]
+)
+def test_stratified_crude_samples_vary_no_more_than_their_binomial_error_says(law):
+    """The spread of 400 runs is good to 3.5%, so that 4 standard errors of it are 14%."""
+    options = {"method": "crude", "effort": 256, "replications": 2, "reduce": False, "threads": 1}
+    results = [gpusplit.estimate(parallel(law, law, law), "s", "t", 2.5, seed=n, **options) for n in range(400)]
+    assert np.std([each.unreliability for each in results]) < 1.14 * np.mean([each.std_error for each in results])
+
+
+@pytest.mark.parametrize("method", ["splitting", "fixed-splitting"])
+def test_without_the_guide_the_levels_multiply_to_the_estimate(method):
+    result = gpusplit.estimate("dodecahedron", method=method, guide=False, replications=50, seed=1)
+    assert len(result.levels) == result.details["levels"] and result.levels[-1].threshold == 1
+    product = np.prod([level.conditional_probability for level in result.levels])
+    assert product == pytest.approx(result.unreliability, rel=1e-9, abs=0)
+
+
+def test_listed_thresholds_give_each_levels_known_conditional_probability():
+    """One link that is down with probability q is still down at time t with probability q ** t."""
+    options = {"method": "splitting", "guide": False, "effort": 1000, "replications": 100, "seed": 1}
+    result = gpusplit.estimate(parallel(Law.up_down(1, 1e-3)), "s", "t", 1, levels=[0.1, 0.5], **options)
+    assert [(level.threshold, level.effort) for level in result.levels] == [(0.1, 1000), (0.5, 1000), (1, 1000)]
+    for level, duration in zip(result.to_dict()["levels"], (0.1, 0.4, 0.5), strict=True):
+        exact = 1e-3**duration
+        assert abs(level["conditional_probability"] - exact) < STANDARD_ERRORS * (exact / 1e5) ** 0.5
+
+
+@pytest.mark.parametrize("levels", [[], [0.5, 0.4], [0, 1], [0.5, 2], ["a"], [float("nan")], [0.5, 0.5]])
+def test_bad_thresholds_are_refused(levels):
+    with pytest.raises(gpusplit.InputError, match="thresholds of --levels must ascend"):
+        gpusplit.estimate("dodecahedron", method="splitting", levels=levels)
+
+
+def test_the_command_takes_thresholds_and_plots_the_levels(tmp_path):
+    words = ("estimate", "dodecahedron", "--json", "--plot-levels", tmp_path / "levels.svg", "--rel-error", 0.1)
+    status, output, _ = run(*words, "--levels", "0.25,0.5,0.75,1")
+    assert status == 0 and [level["threshold"] for level in json.loads(output)["levels"]] == [0.25, 0.5, 0.75, 1]
+    assert "4 levels" in (tmp_path / "levels.svg").read_text(encoding="utf-8")
+    status, output, errors = run(*words, "--method", "bounds")
+    assert status == 2 and json.loads(output)["converged"] and "no levels to plot" in errors
 
 
 @given(st.lists(st.sampled_from([0, -0.5, 1e-9, 0.3, 1.0]), min_size=1, max_size=30), st.integers(1, 40))
 def test_resampling_gives_each_live_slot_its_share_of_children(weights, wanted):
     weights, parents = np.array([weights], float), np.empty((1, wanted), np.int32)
     efforts, keys = (np.array([weights.size]), np.array([wanted])), (np.array([9], np.uint64), np.empty(1, np.uint64))
-    resample(weights, *efforts, 0, *keys, np.ones(1), np.empty((4, 1)), parents)
+    resample(weights, *efforts, 0, *keys, np.ones(1), np.empty((5, 1)), parents)
     live = np.maximum(weights[0], 0)
     if not live.any():
         assert (parents == -1).all()

@@ -17,6 +17,7 @@ FLAGS = [
     "-Wno-unknown-pragmas",
 ]
 SANITIZERS = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
+SANITIZERS += ["--param=asan-stack=0", "-fcf-protection=none"]  # neither can follow the fibres' stacks
 
 
 class DeviceArray:

@@ -1,4 +1,4 @@
-// Runs the real kernel source on the host, one thread after another. Launches arrive on standard input, and the
+// Runs the real kernel source on the host, with a fibre for each thread of a block. Launches arrive on standard input, and the
 // buffers go back on standard output. Each buffer is allocated at its exact size, so that ASan sees any overrun.
 #include <cstdint>
 #include <cstdio>
@@ -12,8 +12,10 @@
 #define __device__
 #define __forceinline__ inline
 #define __launch_bounds__(...)
+#define __shared__ static
 static struct { unsigned x; } threadIdx, blockIdx, blockDim;
 
+#include "host_fibres.h"
 #include "kernel.cu"
 
 struct Header { std::int64_t is_array, kind, item_bytes, bytes; };
@@ -44,9 +46,7 @@ template <class... Parameters> void serve(void (*kernel)(Parameters...)) {
         require(launch[2] == sizeof...(Parameters), "wrong number of arguments");
         std::tuple<Parameters...> arguments{receive<Parameters>()...};
         blockDim.x = unsigned(launch[1]);
-        // Backwards, so that a thread which relied on an earlier one would show.
-        for (blockIdx.x = unsigned(launch[0]); blockIdx.x--;)
-            for (threadIdx.x = blockDim.x; threadIdx.x--;) std::apply(kernel, arguments);
+        for (blockIdx.x = unsigned(launch[0]); blockIdx.x--;) run_block([&] { std::apply(kernel, arguments); });
         for (Buffer buffer : buffers) std::fwrite(buffer.data, 1, buffer.bytes, stdout), std::free(buffer.data);
         buffers.clear();
         std::fflush(stdout);

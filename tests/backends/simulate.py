@@ -1,18 +1,19 @@
-"""Run with NUMBA_ENABLE_CUDASIM=1: prints the numba-cuda back end's fingerprints as JSON."""
+"""Run with NUMBA_ENABLE_CUDASIM=1: prints whether splitting equals the CPU's, and the trees' leaves, as JSON."""
 
 import json
-import sys
 
 import numpy as np
 
+from gpusplit.algorithms.fixed_effort.tables import Variant
 from gpusplit.backends.cuda import numba_cuda, protocol
 from gpusplit.backends.cuda.backend import DeviceBackend
-from tests.problems import KERNEL_CASES, VARIANTS, fingerprint, leaves
+from gpusplit.backends.cuda.selection import SIMULATED_THREADS
+from gpusplit.backends.cuda.self_check import agrees
+from tests.problems import KERNEL_CASES, leaves
 
 if __name__ == "__main__":
     np.seterr(over="ignore")
     protocol.BLOCK = 8  # the simulator starts a real thread for each
     backend = DeviceBackend(numba_cuda.NumbaCudaDevice())
-    runs = json.loads(sys.argv[1])
-    fingerprints = [fingerprint(backend, KERNEL_CASES[case](), 6, **VARIANTS[variant]) for case, variant in runs]
-    print(json.dumps([fingerprints, [leaves(backend, make(), 6) for make in KERNEL_CASES.values()]]))
+    splitting_agrees = agrees(backend, Variant("int8", push_relabel=False), SIMULATED_THREADS)
+    print(json.dumps([splitting_agrees, [leaves(backend, make(), 6) for make in KERNEL_CASES.values()]]))

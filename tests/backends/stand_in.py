@@ -12,20 +12,24 @@ import threading
 import time
 from unittest import mock
 
-import run as stand_in  # first, since it starts the process again with its own driver
+from tests.backends.standin import device as stand_in  # first, since it starts the process again
 
+# isort: split
 import gpusplit
 from gpusplit import Law
+from gpusplit.algorithms.fixed_effort.tables import VARIANTS as KERNEL_VARIANTS
 from gpusplit.backends import placement
-from gpusplit.backends.cuda import selection, sizing
+from gpusplit.backends.cuda import cupy, selection, sizing
 from gpusplit.backends.cuda.backend import DeviceBackend
+from gpusplit.backends.cuda.self_check import agrees
 from gpusplit.backends.host.cpu import CpuBackend
 from gpusplit.core.montecarlo import batches
+from gpusplit.io.examples import grid_network
 from tests.command import run
-from tests.problems import DERATED, KERNEL_CASES, grid, pilot_rows
+from tests.problems import DERATED, KERNEL_CASES, VARIANTS, fingerprint, grid, pilot_rows
 
 BACKEND = sys.argv[1]
-TIME_OUT, MIB = 702, 2**20
+TIME_OUT, MIB, DEFAULT_KERNEL = 702, 2**20, KERNEL_VARIANTS[0]
 BRIDGE = {"network": grid(3, DERATED), "source": "r0c0", "sink": "r2c2", "demand": 2, "seed": 1, "threads": 1}
 QUESTIONS = {
     "splitting": BRIDGE | {"method": "splitting", "effort": 64, "levels": 3, "replications": 100, "reduce": False},
@@ -59,7 +63,7 @@ def eager(grace=math.inf):
 @contextlib.contextmanager
 def from_launch(number, action):
     """The device is as good as new afterwards."""
-    selection.open_device(BACKEND, "splitting", "trees")
+    selection.open_device(BACKEND, DEFAULT_KERNEL, "trees")
     counter = itertools.count(1)
     with (
         mock.patch.dict(stand_in.hooks, before_launch=lambda: (next(counter) >= number and action()) or 0),
@@ -88,6 +92,47 @@ def methods():
     return seen | {"pilots": {"equal": equal, "backend": BACKEND}}
 
 
+def kernels():
+    """The cases on which the device differs from the CPU. numba-cuda compiles slowly, and so gets two word types."""
+    device, differing = DeviceBackend(selection.open_device(BACKEND)), []
+    for case, make in KERNEL_CASES.items():
+        problem = make()
+        for variant, options in VARIANTS.items():
+            if BACKEND == "numba-cuda" and case in ("wide words", "many bands"):
+                continue
+            if BACKEND == "numba-cuda" and not problem.discrete and variant in ("classes and moves", "push-relabel"):
+                continue
+            if fingerprint(device, problem, 40, **options) != fingerprint(CpuBackend(), problem, 40, **options):
+                differing.append((case, variant))
+    return differing
+
+
+def self_checks():
+    device = DeviceBackend(selection.open_device(BACKEND))
+    return [agrees(device, variant, 256) for variant in KERNEL_VARIANTS]
+
+
+def missing_barrier():
+    """Whether the kernel still equals the CPU without the barrier between two batches of a sweep."""
+    source = cupy.kernel_source
+    barrier = "            __syncthreads();\n"
+    assert source(DEFAULT_KERNEL).count(barrier) == 1
+    with mock.patch.object(cupy, "kernel_source", lambda variant: source(variant).replace(barrier, "")):
+        device, problem = DeviceBackend(selection.open_device(BACKEND)), KERNEL_CASES["general"]()
+        return fingerprint(device, problem, 40) == fingerprint(CpuBackend(), problem, 40)
+
+
+def lanes():
+    selection.open_device(BACKEND, DEFAULT_KERNEL)
+    big = {"network": grid_network(20, Law.discrete([0, 1, 2], [0.001, 0.4995, 0.4995])), "demand": 2}
+    seen = []
+    for options in ({"network": "dodecahedron"}, big | {"source": "r5c5", "sink": "r15c15"}):
+        stand_in.reset_counts()
+        gpusplit.estimate(**options, method="splitting", replications=1, effort=256, seed=1, backend=BACKEND)
+        seen.append(stand_in.totals()["lanes_of_32"])
+    return seen
+
+
 def full_launches():
     with eager():
         return [beside_the_cpu(options, "auto") for options in QUESTIONS.values()]
@@ -109,7 +154,7 @@ def interrupted():
 
 def slow_launches():
     """On a clock by which each thread takes 0.1 ms, one level of this would trip a watchdog."""
-    selection.open_device(BACKEND, "splitting")
+    selection.open_device(BACKEND, DEFAULT_KERNEL)
     launched = len(stand_in.launches)
     with mock.patch.object(sizing, "working_clock", lambda: 1e-4 * sum(stand_in.launches)):
         seen = beside_the_cpu(SPLITTING | {"effort": 25_000, "replications": 1, "levels": 2})
@@ -140,7 +185,7 @@ def out_of_memory():
             other.value = other.value or total.value - used.value - room
             return count
 
-        selection.open_device(BACKEND, "splitting", "trees").release()
+        selection.open_device(BACKEND, DEFAULT_KERNEL, "trees").release()
         with mock.patch.object(placement.Placement, "fitting", racing):
             yield
         other.value = 0

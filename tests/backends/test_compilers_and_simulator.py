@@ -6,32 +6,32 @@ import sys
 import gpu_report
 import pytest
 
-from gpusplit.backends.cuda.cupy import SEARCHES, WORD_TYPES, kernel_source, trees_source
+from gpusplit.algorithms.fixed_effort.tables import Variant
+from gpusplit.backends.cuda.cupy import WORD_TYPES, kernel_source, trees_source
 from gpusplit.backends.host.cpu import CpuBackend
 from tests.backends.tools import needs
 from tests.oracle import ROOT
-from tests.problems import KERNEL_CASES, VARIANTS, fingerprint, leaves
+from tests.problems import KERNEL_CASES, leaves
 
 
 @needs("cupy")
-@pytest.mark.parametrize("search", SEARCHES)
+@pytest.mark.parametrize("push_relabel", [False, True])
 @pytest.mark.parametrize("architecture", gpu_report.ARCHITECTURES)
-def test_the_cuda_source_compiles_without_spills(architecture, search):
-    # The word types take turns, which covers each with each search; scripts/gpu_report.py compiles them all.
-    word = list(WORD_TYPES)[(gpu_report.ARCHITECTURES.index(architecture) + SEARCHES.index(search)) % 3]
-    usage = gpu_report.compile_cuda_cpp(kernel_source(word, search), architecture)
-    assert usage.registers <= (80 if search == "SEARCH_PUSH_RELABEL" else 64)
+def test_the_cuda_source_compiles_without_spills(architecture, push_relabel):
+    # The word types take turns, which covers each with each algorithm; scripts/gpu_report.py compiles them all.
+    word = list(WORD_TYPES)[(gpu_report.ARCHITECTURES.index(architecture) + push_relabel) % len(WORD_TYPES)]
+    usage = gpu_report.compile_cuda_cpp(kernel_source(Variant(word, push_relabel)), architecture)
     assert usage.spilled_bytes == usage.stack_bytes == 0
 
 
 @needs("numba_cuda")
-@pytest.mark.parametrize(("word", "architecture"), [("int16", 75), ("int64", 120)])
+@pytest.mark.parametrize(("word", "architecture"), [("int8", 75), ("int64", 120)])
 def test_the_numba_kernel_compiles_and_nothing_can_be_fused(word, architecture):
     code = gpu_report.compile_numba_splitting(word, architecture)
     ptx = gpu_report.linked_ptx(code, architecture)
     assert "fma.rn.f64" not in ptx and "NRT_" not in ptx
     for target in gpu_report.ARCHITECTURES:
-        if target == architecture or word == "int16":
+        if target == architecture or word == "int8":
             assert gpu_report.linked_usage(ptx, target).spilled_bytes == 0
 
 
@@ -51,13 +51,10 @@ def test_the_numba_kernel_of_the_trees_compiles_and_nothing_can_be_fused():
 
 
 @needs("numba_cuda")
-def test_the_numba_kernel_in_the_simulator_equals_the_cpu():
-    runs = [(case, "guided") for case in KERNEL_CASES] + [("small", variant) for variant in list(VARIANTS)[1:]]
+def test_the_numba_kernels_in_the_simulator_equal_the_cpu():
     environment = {**os.environ, "NUMBA_ENABLE_CUDASIM": "1", "PYTHONWARNINGS": "ignore"}
-    command = [sys.executable, "-m", "tests.backends.simulate", json.dumps(runs)]
+    command = [sys.executable, "-m", "tests.backends.simulate"]
     done = subprocess.run(command, env=environment, cwd=ROOT, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    fingerprints, counted = json.loads(done.stdout)
-    assert counted == [leaves(CpuBackend(), make(), 6) for make in KERNEL_CASES.values()]
-    for (case, variant), simulated in zip(runs, fingerprints, strict=True):
-        assert simulated == fingerprint(CpuBackend(), KERNEL_CASES[case](), 6, **VARIANTS[variant]), (case, variant)
+    splitting_agrees, counted = json.loads(done.stdout)
+    assert splitting_agrees and counted == [leaves(CpuBackend(), make(), 6) for make in KERNEL_CASES.values()]

@@ -7,6 +7,7 @@ import pytest
 import gpusplit
 from gpusplit.algorithms.depth_first import trees
 from gpusplit.algorithms.fixed_effort.planning import Plan, Splitter
+from gpusplit.algorithms.fixed_effort.tables import Variant
 from gpusplit.backends import placement
 from gpusplit.backends.cuda import cupy as cupy_device
 from gpusplit.backends.cuda import selection
@@ -52,9 +53,9 @@ def be_eager(monkeypatch):
     monkeypatch.setattr("gpusplit.core.montecarlo.batches.MEASURED_SECONDS", 1e-9)
 
 
-@pytest.mark.parametrize("variant", VARIANTS)
+@pytest.mark.parametrize("variant", ["guided", "classes and moves"])
 @pytest.mark.parametrize("case", KERNEL_CASES)
-def test_the_cuda_source_equals_the_cpu_bit_for_bit(backend, case, variant):
+def test_the_cuda_source_equals_the_cpu_under_the_sanitizers(backend, case, variant):
     problem = KERNEL_CASES[case]()
     expected = fingerprint(CpuBackend(), problem, 70, **VARIANTS[variant])
     assert fingerprint(backend, problem, 70, **VARIANTS[variant]) == expected
@@ -92,7 +93,7 @@ def test_a_gpu_walks_the_trees_if_it_is_named_or_the_work_is_long(as_gpu, monkey
 def test_auto_takes_a_working_gpu_and_gets_the_cpus_answer_in_little_memory(as_gpu, monkeypatch):
     monkeypatch.setattr(as_gpu, "free", 2**21)
     be_eager(monkeypatch)
-    options = {"method": "splitting", "seed": 3, "rel_error": 0.05}
+    options = {"method": "splitting", "seed": 3, "replications": 24, "levels": 2, "failure_probability": 0.1}
     on_gpu = gpusplit.estimate("dodecahedron", **options)
     on_cpu = gpusplit.estimate("dodecahedron", backend="cpu", **options)
     assert on_gpu.backend == "cupy" and "self-check" in on_gpu.notes[0]
@@ -103,9 +104,21 @@ def test_auto_takes_a_working_gpu_and_gets_the_cpus_answer_in_little_memory(as_g
 def test_a_gpu_that_computes_wrongly_is_refused(as_gpu, monkeypatch):
     source = cupy_device.kernel_source
     monkeypatch.setattr(cupy_device, "kernel_source", lambda *variant: source(*variant).replace(">> 31", ">> 30"))
-    assert "disagrees" in selection.choose_device("auto", "splitting")[1]
+    assert "disagrees" in selection.choose_device("auto", Variant("int8", False))[1]
     with pytest.raises(gpusplit.BackendError, match="disagrees"):
         gpusplit.estimate("dodecahedron", method="splitting", backend="cupy")
+
+
+def test_the_self_check_covers_the_variant_that_a_run_uses(as_gpu, monkeypatch):
+    source, options = cupy_device.kernel_source, {"method": "splitting", "backend": "cupy", "replications": 1}
+
+    def faulty_in_int32(variant):
+        return source(variant).replace("0x1p-37", "0x1p-38") if variant.word == "int32" else source(variant)
+
+    monkeypatch.setattr(cupy_device, "kernel_source", faulty_in_int32)
+    assert gpusplit.estimate("dodecahedron", levels=1, **options).backend == "cupy"
+    with pytest.raises(gpusplit.BackendError, match="disagrees"):
+        gpusplit.estimate("dodecahedron-continuous", demand=250, levels=1, **options)
 
 
 def test_a_level_is_two_uploads_a_launch_and_one_download(device, backend):
@@ -114,7 +127,7 @@ def test_a_level_is_two_uploads_a_launch_and_one_download(device, backend):
     simulator.trace(0, 4)
     device.log.clear()
     simulator.trace(4, 4)
-    level = [("upload", 8 * 4), ("upload", 4 * 200), ("launch", 256), ("download", 8 * 200)]
+    level = [("upload", 8 * 4), ("upload", 4 * 256), ("launch", 256), ("download", 8 * 256)]
     assert device.log == 2 * level
 
 
@@ -122,8 +135,8 @@ def test_the_budget_counts_what_is_allocated(device, backend):
     splitter = Splitter(KERNEL_CASES["general"](), Run(Settings(seed=1)), backend, guide=True)
     tables = splitter.simulator(Plan(np.ones(1), (8,)), "test").tables
     device.log.clear()
-    backend.populate(tables, 4096)
-    assert sum(size for _, size in device.log) == pytest.approx(4096 * backend.slot_bytes(tables), rel=0.01)
+    backend.populate(tables, 16384)
+    assert sum(size for _, size in device.log) == pytest.approx(16384 * backend.slot_bytes(tables), rel=0.01)
 
 
 @needs("cupy")

@@ -9,18 +9,17 @@ import sys
 from importlib import metadata
 
 import pytest
-from bench.common import STAND_IN
 
 from tests.backends.tools import needs, needs_program
 from tests.oracle import ROOT
 
 SCENES = {
     "cupy": "quick methods full_launches interrupted slow_launches time_out out_of_memory shared_budget slow_device "
-    "doctor",
-    "numba-cuda": "methods time_out out_of_memory shared_budget",
+    "doctor kernels self_checks missing_barrier lanes",
+    "numba-cuda": "methods time_out out_of_memory shared_budget kernels lanes",
 }
 pytestmark = [
-    pytest.mark.skipif(not STAND_IN.is_dir() or platform.machine() != "x86_64", reason="there is no stand-in device"),
+    pytest.mark.skipif((sys.platform, platform.machine()) != ("linux", "x86_64"), reason="it needs x86-64 Linux"),
     needs("cupy"),
     needs_program("gcc"),
 ]
@@ -31,7 +30,7 @@ on_both = pytest.mark.parametrize(
 
 
 def play(backend, scenes, **variables):
-    environment = os.environ | {"PYTHONPATH": str(STAND_IN)} | variables
+    environment = os.environ | variables
     command = [sys.executable, "-m", "tests.backends.stand_in", backend, *scenes.split()]
     done = subprocess.run(command, env=environment, cwd=ROOT, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
@@ -53,6 +52,26 @@ def one_message(outcome):
 def test_every_method_that_uses_a_gpu_equals_the_cpu(backend):
     for name, run in seen(backend)["methods"].items():
         assert run["equal"] and run["backend"] == backend, name
+
+
+@on_both
+def test_the_splitting_kernel_equals_the_cpu_for_every_model(backend):
+    assert seen(backend)["kernels"] == []
+
+
+@on_cupy
+def test_every_variant_passes_its_self_check():
+    assert seen()["self_checks"] == [True] * 8
+
+
+@on_cupy
+def test_a_missing_barrier_shows():
+    assert seen()["missing_barrier"] is False
+
+
+@on_both
+def test_most_lanes_of_a_warp_are_active(backend):
+    assert min(seen(backend)["lanes"]) >= 24
 
 
 @on_cupy

@@ -151,7 +151,7 @@ class Planner:
         return best
 
     def _starting_at(self, first: float, mass: float, hits: float, outside: float, error: float) -> Plan:
-        levels = self._run.settings.levels or 1 + math.ceil((1 - first) * -math.log(mass) / LOSS_PER_LEVEL)
+        levels = self._run.settings.level_count or 1 + math.ceil((1 - first) * -math.log(mass) / LOSS_PER_LEVEL)
         first = 1.0 if levels == 1 else min(first, SCOUTED_TIMES[1])
         times, root_work = np.linspace(first, 1, levels), self.scout(first).root_work
         known = np.array([(time, *each[1:]) for time, each in sorted(self._scouted.items())]).T

@@ -1,14 +1,15 @@
 """Repair clocks: for a step of artificial time, the distribution from which each unsettled component draws a band.
 
-A component keeps a drawn band only if it is above its present one, and a final band settles it. Steps that take the
-time from 0 to 1 leave it with exactly its own law. The kernels see only these tables, never the clock.
+A *band* is one capacity, or a range of equally likely ones. A component keeps a drawn band only if it is above its
+present one. Steps that take the time from 0 to 1 leave it with exactly its own distribution, however long each is. So
+each class of components may keep a time of its own. The kernels see only these tables, never the clock.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from gpusplit.core.problem.laws import by_component, law_of_band, refined
+from gpusplit.core.problem.laws import Laws, by_component, chosen_laws, law_of_band, ranges, refined, tidy_laws
 from gpusplit.core.problem.problem import Problem
 
 # Where a continuous law is cut into bands: its lower tail thins out geometrically.
@@ -21,9 +22,24 @@ class Ladder(NamedTuple):
 
     start: np.ndarray  # uint32 [components] its lowest band
     length: np.ndarray  # uint32 [components] its number of bands
-    final: np.ndarray  # uint8 [bands]
+    settled: np.ndarray  # int64 [components] the capacity from which it draws no more
+    continuous: np.ndarray  # uint8 [components] whether any of its bands is a range
     low: np.ndarray  # int64 [bands]
     high: np.ndarray  # int64 [bands]
+
+
+def _without_overlaps(laws: Laws) -> Laws:
+    """The same distributions, with each capacity in one band only: the kernels tell a band from its capacity."""
+    law = law_of_band(laws)
+    if not ((laws.low[1:] <= laws.high[:-1]) & (np.diff(law) == 0)).any():
+        return laws
+    values, ends = np.unique(np.append(laws.low, laws.high + 1), return_inverse=True)
+    breaks, ends = np.unique(np.tile(law, 2) * len(values) + ends, return_inverse=True)
+    first, pieces = ends[: len(law)], ends[len(law) :] - ends[: len(law)]
+    band, piece = np.repeat(np.arange(len(law)), pieces), ranges(first, pieces)
+    low, beyond = values[breaks[piece] % len(values)], values[breaks[piece + 1] % len(values)]
+    share = (beyond - low) / (laws.high - laws.low + 1)[band]
+    return tidy_laws(law[band], laws.probability[band] * share, low, beyond - 1)
 
 
 class Clock:
@@ -32,18 +48,28 @@ class Clock:
     So a way of failing that has probability p at time 1 has at least p ** t at time t, whatever states it needs.
     """
 
-    def __init__(self, problem: Problem, name: str) -> None:
+    def __init__(self, problem: Problem, name: str, classes: np.ndarray | None = None) -> None:
+        """`classes` (int64 [components]) numbers each component's class from 0. By default there is one."""
         self.name = name
-        laws = refined(problem.laws, QUANTILES, 1 if name == "gradual" else MLCP_PIECES)
-        bands, lowest = by_component(laws, problem.law_of), laws.first[law_of_band(laws)]
-        self._below, self._tail = bands.at_most, bands.at_most[lowest]
-        self._top = np.isin(np.arange(len(lowest)), laws.first[1:] - 1)
-        final = self._top if name == "gradual" else self._top | (np.arange(len(lowest)) > lowest)
-        self.ladder = Ladder(bands.start, bands.length, final.astype(np.uint8), bands.low, bands.high)
+        laws, law_of = (
+            refined(_without_overlaps(problem.laws), QUANTILES, 1 if name == "gradual" else MLCP_PIECES),
+            problem.law_of,
+        )
+        self._class: np.ndarray | list[int] = [0]
+        if classes is not None:  # each class gets its own copy of the distributions that it uses
+            count = len(laws.first) - 1
+            pairs, law_of = np.unique(classes * count + law_of, return_inverse=True)
+            laws = chosen_laws(laws, pairs % count)
+            self._class = (pairs // count)[law_of_band(laws)]
+        bands, lowest, highest = by_component(laws, law_of), laws.first[:-1], laws.first[1:] - 1
+        self._below, self._tail, self._top = bands.at_most, bands.at_most[lowest[law_of_band(laws)]], highest
+        settled = laws.low[highest if name == "gradual" else np.minimum(lowest + 1, highest)]
+        continuous = np.logical_or.reduceat(laws.low < laws.high, lowest).astype(np.uint8)
+        self.ladder = Ladder(bands.start, bands.length, settled[law_of], continuous[law_of], bands.low, bands.high)
 
     def tables(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
-        """float64 [steps, bands]: the probability of drawing at most that band between each start and end."""
-        starts, ends = starts[:, None], ends[:, None]
+        """float64 [steps, bands]: the probability of drawing at most that band, between times [steps, classes]."""
+        starts, ends = (times.reshape(len(times), -1)[:, self._class] for times in (starts, ends))
         if self.name == "gradual":
             table = self._below ** (ends - starts)
         else:
@@ -54,7 +80,7 @@ class Clock:
             else:
                 table = (late + (early - np.clip(1 - (self._below - self._tail), late, early))) / early
         table[:, self._top] = 1.0
-        return np.minimum(table, 1.0)
+        return np.ascontiguousarray(np.minimum(table, 1.0))
 
 
 def mlcp_can_mislead(problem: Problem) -> bool:

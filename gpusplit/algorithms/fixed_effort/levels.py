@@ -8,8 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusplit.algorithms.fixed_effort.protocol import Backend, Population
-from gpusplit.algorithms.fixed_effort.resampling import resample, start_replications
+from gpusplit.algorithms.fixed_effort.resampling import resample
 from gpusplit.algorithms.fixed_effort.tables import Tables
+from gpusplit.core.jit.random import subkeys
+from gpusplit.core.jit.vectors import LANES
 from gpusplit.core.montecarlo.batches import Pace
 from gpusplit.core.montecarlo.run import Run
 from gpusplit.model.errors import InputError
@@ -17,6 +19,13 @@ from gpusplit.model.errors import InputError
 # Enough to hide Python's cost for each launch, yet near the processor's caches.
 HOST_SLOTS = 2**15
 MIB = 2**20
+Watcher = Callable[[int, np.ndarray, Population], None]
+"""watch(level, weights, population), called after each level's repairs with weights [replications, slots]."""
+
+
+def whole_groups(effort: int) -> int:
+    """The slots that so many trajectories take."""
+    return -(-effort // LANES) * LANES
 
 
 class Trace(NamedTuple):
@@ -30,6 +39,10 @@ class Trace(NamedTuple):
     """Not a mass: the share of this step's trajectories that were still failing at its end."""
     escape: np.ndarray
     """Nor this: the mean chance, of those that go on, of escaping lethal repairs in the next step."""
+    effort: np.ndarray
+    """Nor this: the number of this level's trajectories."""
+    accepted: np.ndarray
+    """Nor this: the share that accepted the move before this level's repairs."""
 
     @property
     def estimates(self) -> np.ndarray:
@@ -44,7 +57,7 @@ class Simulator:
         self.tables, self.efforts = tables, (1, *efforts)
         self._backend, self._check, self._stream = backend, run.check, run.key(stream)
         self._idle: list[tuple[Population, np.ndarray]] = []
-        needed, budget = max(efforts) * backend.slot_bytes(tables), run.settings.memory * MIB
+        needed, budget = whole_groups(max(efforts)) * backend.slot_bytes(tables), run.settings.memory * MIB
         self.fits_the_host = needed <= 4 * budget
         self._refusal = (
             ""
@@ -56,7 +69,7 @@ class Simulator:
         )
         fitting = max(1, budget // needed)
         threads = min(run.threads, fitting)
-        self.pace = Pace(threads, max(1, min(fitting // threads, HOST_SLOTS // max(efforts))))
+        self.pace = Pace(threads, max(1, min(fitting // threads, HOST_SLOTS // whole_groups(max(efforts)))))
 
     def twin(self, backend: Backend, check: Callable[[], None]) -> "Simulator":
         """The same replications on a device, whose memory is the caller's concern."""
@@ -69,7 +82,7 @@ class Simulator:
         """A population, and room for its parent indices, for `count` replications."""
         if self._refusal:
             raise InputError(self._refusal)
-        slots = count * max(self.efforts)
+        slots = count * whole_groups(max(self.efforts))
         try:
             room = self._idle.pop()
         except IndexError:
@@ -80,32 +93,39 @@ class Simulator:
         yield room
         self._idle.append(room)
 
-    def trace(self, first: int, count: int, factors: Sequence[int] = ()) -> Trace:
+    def trace(self, first: int, count: int, factors: Sequence[int] = (), watch: Watcher | None = None) -> Trace:
         """With `factors`, fixed splitting: a survivor of each level has so many children, within the next effort."""
         with self._borrow(count) as room:
-            return self._simulate(*room, first, count, factors)
+            return self._simulate(*room, first, count, factors, watch)
 
     def estimates(self, first: int, count: int) -> np.ndarray:
         return self.trace(first, count).estimates
 
     def _simulate(
-        self, population: Population, room: np.ndarray, first: int, count: int, factors: Sequence[int]
-    ) -> Trace:
-        roots, keys = np.empty((2, count), np.uint64)
-        start_replications(self._stream, first, roots, keys)
+        self, population: Population, room: np.ndarray, first: int, count: int, factors: Sequence[int],
+        watch: Watcher | None,
+    ) -> Trace:  # fmt: skip
+        roots, keys = subkeys(self._stream, np.arange(first, first + count)), np.empty(count, np.uint64)
         records = np.zeros((len(self.efforts), len(Trace._fields), count))
-        mass, parents, efforts = np.ones(count), room[:count].reshape(count, 1), np.ones(count, np.int64)
-        parents[:] = 0
-        for step, planned in enumerate((*self.efforts[1:], 0)):
-            width = parents.shape[1]
-            weights = population.advance(step, keys, width, parents.ravel(), self._check).reshape(count, width)
+        mass, efforts, step = np.ones(count), np.ones(count, np.int64), 0
+        weights = np.full((count, 1), population.start(self._check))
+        for level, planned in enumerate((*self.efforts[1:], 0)):
             following = np.full(count, planned)
-            if factors and step and planned:
-                following = np.minimum(planned, factors[step] * np.count_nonzero(weights > 0, axis=1))
+            if factors and level and planned:
+                following = np.minimum(planned, factors[level] * np.count_nonzero(weights > 0, axis=1))
                 planned = int(following.max())
-            parents = room[: count * planned].reshape(count, planned)
-            resample(weights, efforts, following, step, roots, keys, mass, records[step], parents)
-            efforts = following
-            if not mass.any():
+            parents = room[: count * whole_groups(planned)].reshape(count, -1)
+            if not resample(weights, efforts, following, step, roots, keys, mass, records[level], parents):
                 break
+            efforts, step = following, step + 1
+            if not level:  # all replications share the root
+                np.minimum(parents, 0, out=parents)
+            if self.tables.shares[step]:
+                accepted = population.advance(step, keys, parents.ravel(), self._check).reshape(count, -1)
+                records[level + 1, -1] = accepted.sum(axis=1) / np.maximum(efforts, 1)
+                parents = np.where(parents < 0, parents, np.arange(parents.size, dtype=np.int32).reshape(count, -1))
+                keys[:], step = subkeys(roots, 2 * step + 2), step + 1
+            weights = population.advance(step, keys, parents.ravel(), self._check).reshape(count, -1)
+            if watch:
+                watch(level + 1, weights, population)
         return Trace(*records.transpose(1, 0, 2))

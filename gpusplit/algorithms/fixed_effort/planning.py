@@ -1,6 +1,6 @@
 """Levels and effort, chosen in a pilot whose draws are not reused."""
 
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -8,10 +8,12 @@ import numpy as np
 from gpusplit.algorithms.fixed_effort.clocks import Clock
 from gpusplit.algorithms.fixed_effort.levels import MIB, Simulator
 from gpusplit.algorithms.fixed_effort.protocol import Backend
-from gpusplit.algorithms.fixed_effort.tables import make_tables, root_state
-from gpusplit.core.montecarlo.batches import Batches
+from gpusplit.algorithms.fixed_effort.sweeps import make_sweep
+from gpusplit.algorithms.fixed_effort.tables import AUGMENTING, PUSH_RELABEL, Rules, make_tables, root_state
+from gpusplit.core.jit.vectors import LANES
 from gpusplit.core.montecarlo.run import Run
 from gpusplit.core.problem.problem import Problem
+from gpusplit.model.settings import FLOWS
 
 PILOT_EFFORT = 256
 FIRST_PILOT_LEVELS = 12
@@ -29,20 +31,17 @@ LEAST_EFFORT_SHARE = 1 / 16
 LEAST_EFFORT = 32
 BASE_EFFORT = 512
 EFFORT_PER_LEVEL = 96
-# Foresight is tried when more than this many levels run at full effort.
-DEEP = 20
-FORESIGHT = 0.25
-FORESIGHT_TRIALS = 24
 # Caps on the effort, so that a large network still gets through many replications. They are fixed figures, not the
 # machine's: the plan must be the same everywhere.
-EDGES_PER_LEVEL = 8_000_000
+EDGES_PER_LEVEL = 32_000_000
 REPLICATION_BYTES = 240 * MIB
 
 
 class Plan(NamedTuple):
     thresholds: np.ndarray  # float64 [levels], ascending to 1
     efforts: tuple[int, ...]
-    foresight: float = 0.0
+    moves: tuple[float, ...] = ()
+    classes: np.ndarray | None = None
 
 
 class Pilot(NamedTuple):
@@ -66,21 +65,29 @@ class Splitter:
     ) -> None:
         self.problem, self.backend, self._run = problem, backend, run
         self._guide, self._finish = guide, finish
-        self._foresights: dict[tuple[float, ...], float] = {}
         self.clock = Clock(problem, clock or run.settings.clock)
-        fitting = REPLICATION_BYTES // (2 * root_state(problem, self.clock.ladder).nbytes)
+        self._sweep = cache(partial(make_sweep, problem))
+        fitting = REPLICATION_BYTES // (2 * root_state(problem, "augmenting").nbytes)
         self._most_effort = max(LEAST_EFFORT, min(fitting, max(2 * LEAST_EFFORT, EDGES_PER_LEVEL // problem.edges)))
 
     def simulator(self, plan: Plan, stream: str) -> Simulator:
-        flow = self._run.settings.flow
-        tables = make_tables(self.problem, self.clock, plan.thresholds, flow, self._guide, self._finish, plan.foresight)
+        problem, flow = self.problem, FLOWS.index(self._run.settings.flow)
+        if plan.moves and flow == AUGMENTING:  # a move lowers capacities, which augmenting paths cannot resume from
+            flow = PUSH_RELABEL
+        if problem.spanning:  # which needs only a search
+            flow = AUGMENTING
+        guide = self._guide and not plan.moves
+        rules = Rules(flow, int(guide), int(guide and self._finish), int(problem.spanning), int(not self._finish))
+        clock = self.clock if plan.classes is None else Clock(problem, self.clock.name, plan.classes)
+        tables = make_tables(problem, clock, self._sweep(flow == PUSH_RELABEL), rules, plan.thresholds, plan.moves)
         return Simulator(self.backend, tables, plan.efforts, self._run, stream)
 
     def plan(self, first_loss: float = FIRST_LOSS, spacing: float = LOSS_PER_LEVEL, base: int = BASE_EFFORT) -> Plan:
         """Keeps to `--levels` and `--effort` where they are given."""
         settings = self._run.settings
         if settings.levels:
-            thresholds, shares = _even(settings.levels), np.ones(settings.levels)
+            thresholds = _even(settings.levels) if isinstance(settings.levels, int) else np.array(settings.levels)
+            shares = np.ones(len(thresholds))
         else:
             times, loss, unfinished, _ = self.pilot
             count = min(MOST_LEVELS, max(1, round(1.3 + (loss[-1] - first_loss) / spacing)))
@@ -88,29 +95,10 @@ class Splitter:
             thresholds[-1] = 1.0
             left = np.interp([0.0, *thresholds[:-1]], times, unfinished)
             shares = np.maximum(left**EFFORT_POWER, LEAST_EFFORT_SHARE)
-        foresight = 0.0
-        if self._guide and not settings.levels and shares.sum() > DEEP:
-            foresight = self._choose_foresight(tuple(thresholds.tolist()))
         # Replications grow skewed unless the effort grows with the depth.
-        depth = float(shares.sum()) / (2 if foresight else 1)
-        most = min(self._most_effort, base * max(1, EFFORT_PER_LEVEL * depth / BASE_EFFORT))
-        efforts = (settings.effort or max(LEAST_EFFORT, round(most * share)) for share in shares.tolist())
-        return Plan(thresholds, tuple(efforts), foresight)
-
-    def _choose_foresight(self, thresholds: tuple[float, ...]) -> float:
-        """Looking further ahead pays where a wide cut fails link by link, and harms elsewhere: try both."""
-
-        def spread(foresight: float) -> float:
-            plan = Plan(np.array(thresholds), (PILOT_EFFORT // 2,) * len(thresholds), foresight)
-            simulator = self.simulator(plan, f"foresight {foresight}")
-            batches = Batches(simulator.estimates, self._run, simulator.pace)
-            values = np.concatenate([np.zeros(0), *batches.up_to(FORESIGHT_TRIALS)])
-            self._run.check()
-            return float(np.log(np.maximum(values, 1e-3 * values.max()) + 1e-310).var())
-
-        if thresholds not in self._foresights:
-            self._foresights[thresholds] = FORESIGHT if spread(FORESIGHT) < spread(0.0) else 0.0
-        return self._foresights[thresholds]
+        most = min(self._most_effort, base * max(1, EFFORT_PER_LEVEL * shares.sum() / BASE_EFFORT))
+        efforts = (settings.effort or LANES * max(1, round(most * share / LANES)) for share in shares.tolist())
+        return Plan(thresholds, tuple(efforts))
 
     def survival(self, plan: Plan) -> np.ndarray:
         """The pilot's forecast of the probability of surviving each level."""
@@ -122,7 +110,7 @@ class Splitter:
         while True:
             trace = self.simulator(Plan(_even(levels), (effort,) * levels), f"pilot {levels}").trace(0, 1)
             estimate = float(trace.estimates[0])
-            _, finished, kept, escape = (table[:, 0] for table in trace)
+            finished, kept, escape = trace.finished[:, 0], trace.kept[:, 0], trace.escape[:, 0]
             unfinished = np.clip(1 - np.cumsum(finished) / (estimate or 1), 0, 1)
             losses = -np.log(np.maximum(kept[1:] * escape[:-1] ** GUIDED_LOSS_SHARE, 1e-300))
             # A steep level says little of what happens inside it: while it still matters, look closer.

@@ -7,13 +7,6 @@ from gpusplit.core.jit.random import subkey, uniform
 
 
 @compiled_in_place
-def start_replications(stream: np.uint64, first: int, roots: np.ndarray, keys: np.ndarray) -> None:
-    for replication in range(len(roots)):
-        roots[replication] = subkey(stream, first + replication)
-        keys[replication] = subkey(roots[replication], 0)
-
-
-@compiled_in_place
 def resample(
     weights: np.ndarray,
     efforts: np.ndarray,
@@ -24,13 +17,14 @@ def resample(
     mass: np.ndarray,
     record: np.ndarray,
     parents: np.ndarray,
-) -> None:
-    """Close `step` for each replication, and open the next by systematic resampling.
+) -> bool:
+    """Close `step` for each replication, and open the next by systematic resampling. Returns whether any goes on.
 
     `weights` and `parents` have a row for each replication, which uses `efforts` and `following` of it. `mass` is the
-    probability that a replication's live trajectories stand for; `record` [4, replications] takes this
+    probability that a replication's live trajectories stand for; `record` [fields, replications] takes this
     step's entries of the `Trace`.
     """
+    any_child = False
     for replication in range(len(roots)):
         row, chosen = weights[replication], parents[replication]
         effort, wanted = max(1, efforts[replication]), following[replication]
@@ -45,6 +39,7 @@ def resample(
         record[0, replication] = mass[replication]
         record[2, replication] = failing / effort
         record[3, replication] = alive / max(going, 1)
+        record[4, replication] = efforts[replication]
         keys[replication] = subkey(roots[replication], 2 * step + 2)
         chosen[:] = -1
         if alive == 0 or wanted == 0:
@@ -62,3 +57,5 @@ def resample(
         for child in range(wanted):
             latest = max(latest, chosen[child])
             chosen[child] = latest
+        any_child = True
+    return any_child

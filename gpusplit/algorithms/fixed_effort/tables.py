@@ -1,16 +1,27 @@
 """Everything constant that a back end needs to advance trajectories."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from gpusplit.algorithms.fixed_effort.clocks import Clock, Ladder
-from gpusplit.algorithms.fixed_effort.device.small import make_masks
+from gpusplit.algorithms.fixed_effort.draws import make_ranks
+from gpusplit.algorithms.fixed_effort.sweeps import Sweep
+from gpusplit.core.jit.vectors import LANES
 from gpusplit.core.problem.problem import Graph, Problem
+from gpusplit.model.errors import InputError
 from gpusplit.model.settings import FLOWS
 
 AUGMENTING, PUSH_RELABEL, RESTART = range(len(FLOWS))
+# Trajectories advance together in blocks of this many groups of 32.
+GROUPS = 8
+BLOCK_LANES = GROUPS * LANES
+# A state is padded to a multiple of this, the size of the pieces in which the CPU moves it.
+TILE_BYTES = 16
+WORDS = (np.int8, np.int16, np.int32, np.int64)
+RANKS = make_ranks()
 
 
 class Rules(NamedTuple):
@@ -21,89 +32,95 @@ class Rules(NamedTuple):
     finish: int
     """Let a trajectory end early when its chance of failing is known exactly."""
     spanning: int
-    foresight: int
-    """Weights look further ahead than the next step."""
+    keep_last: int
+    """Keep the states that fail at time 1."""
+
+
+class Variant(NamedTuple):
+    """What a kernel is compiled for."""
+
+    word: str
+    push_relabel: bool
+
+
+VARIANTS = tuple(Variant(np.dtype(word).name, push_relabel) for word in WORDS for push_relabel in (False, True))
 
 
 class Constants(NamedTuple):
-    """What the step reads of `Tables`."""
+    """`Tables`, as compiled code takes them."""
 
     graph: Graph
     ladder: Ladder
+    sweep: np.ndarray
+    batches: np.ndarray
+    ranks: np.ndarray
     demands: np.ndarray
-    rules: Rules
-    masks: np.ndarray
     steps: np.ndarray
-    ahead: np.ndarray
     remainders: np.ndarray
+    shares: np.ndarray
+    rules: Rules
 
 
 @dataclass(frozen=True, eq=False)
 class Tables:
-    """Step 0 takes no time and only searches the root state. Step k ends at threshold k.
+    """Step 0 takes no time and only searches the root state. Each later step is a level's repairs, or a move.
 
-    A trajectory's state is one column of words: two residuals an edge; a code a component (twice its band, plus 1
-    if it is lethal); the demand still missing; and the commodity in hand, all earlier ones being served.
+    A trajectory's state is a row of words: two residual capacities an edge, the demand still missing, and the
+    commodity in hand, all earlier ones being served. The sign bit of a component's first arc marks it as lethal.
     """
 
     graph: Graph
     ladder: Ladder
+    sweep: Sweep
     demands: np.ndarray  # int64 [commodities]
     rules: Rules
-    masks: np.ndarray  # uint64, as device/small.py lays it out; empty unless the network is small
-    steps: np.ndarray  # float64 [levels + 2, bands]; the first and the last take no time
-    ahead: np.ndarray  # like `steps`, each stretched toward time 1 by the plan's foresight
-    remainders: np.ndarray  # float64 [levels + 1, bands]: from the end of each step to time 1
+    steps: np.ndarray  # float64 [steps, bands] the distribution function that each step draws from
+    remainders: np.ndarray  # float64 [steps, bands] that from the end of each step to time 1; only for the guide
+    shares: np.ndarray  # float64 [steps] the share of the components that a move draws afresh; 0 for repairs
     root: np.ndarray  # word [rows]
 
-    @property
+    @cached_property
     def constants(self) -> Constants:
-        return Constants(*(getattr(self, name) for name in Constants._fields))
+        tables = (self.demands, self.steps, self.remainders, self.shares)
+        return Constants(self.graph, self.ladder, *self.sweep, RANKS, *tables, self.rules)
 
     @property
-    def scratch(self) -> list[tuple[int, type]]:
-        """Rows and type of the scratch that a trajectory needs while it advances.
-
-        `work` holds a mark a node, a queue of nodes, and the components that move. `wide` holds push-relabel's
-        excess at each node, or a mask for each layer of a search. `draws` holds a random number a component.
-        """
-        nodes, components = len(self.graph.first) - 1, len(self.ladder.start)
-        wide = nodes if self.rules.flow == PUSH_RELABEL or len(self.masks) else 1
-        return [(2 * nodes + 1 + components + 1, np.uint32), (wide, np.int64), (components, np.float64)]
+    def variant(self) -> Variant:
+        return Variant(self.root.dtype.name, self.rules.flow == PUSH_RELABEL)
 
     def capacities(self, states: np.ndarray) -> np.ndarray:
         """int64 [trajectories, components], from states [trajectories, rows]."""
         edges = self.graph.first_edge[:-1].astype(np.int64)
-        both_ways = states[:, 2 * edges].astype(np.int64) + states[:, 2 * edges + 1]
-        return both_ways >> self.graph.two_way[edges].astype(np.int64)
+        along = states[:, 2 * edges] & np.iinfo(states.dtype).max
+        return (along.astype(np.int64) + states[:, 2 * edges + 1]) >> self.graph.two_way[edges].astype(np.int64)
 
 
-def root_state(problem: Problem, ladder: Ladder) -> np.ndarray:
+def root_state(problem: Problem, flow: str) -> np.ndarray:
     """Every component in its lowest band, and no flow, in the narrowest word that cannot overflow."""
-    largest = 2 * max(int(problem.demands.max()), int(ladder.length.max()), len(problem.demands))
-    word = next(kind for kind in (np.int16, np.int32, np.int64) if largest <= np.iinfo(kind).max)
+    largest = max(2 * int(problem.demands.max()), len(problem.demands))
+    if flow == "push-relabel":  # a node's balance can reach the capacity of all its edges
+        ends, highest = np.append(problem.tail, problem.head), np.tile(problem.highest[problem.component], 2)
+        largest += int(np.bincount(ends, highest).max() * (1 + 1e-9))
+    if largest > np.iinfo(np.int64).max:
+        raise InputError("the capacities at one node add up to more than push-relabel can hold; give them fewer digits")
+    word = next(kind for kind in WORDS if largest <= np.iinfo(kind).max)
     lowest = problem.lowest[problem.component]
-    residuals = np.column_stack([lowest, lowest * problem.two_way]).ravel()
-    return np.concatenate([residuals, np.zeros(problem.components, np.int64), [problem.demands[0], 0]]).astype(word)
+    state = np.append(np.column_stack([lowest, lowest * problem.two_way]), [problem.demands[0], 0]).astype(word)
+    return np.append(state, np.zeros(-state.nbytes % TILE_BYTES // state.itemsize, word))
 
 
 def make_tables(
-    problem: Problem, clock: Clock, thresholds: np.ndarray, flow: str, guide: bool, finish: bool, foresight: float = 0.0
+    problem: Problem, clock: Clock, sweep: Sweep, rules: Rules, times: np.ndarray, moves: tuple[float, ...] = ()
 ) -> Tables:
-    """`thresholds` ascend to 1. `foresight` is the share of the time after a step that its weights look into."""
-    reached = np.concatenate([[0.0], thresholds])
-    starts, ends = np.concatenate([[0.0], reached]), np.concatenate([reached, [1.0]])
+    """`times` [levels, classes] ascend to 1. `moves` has the shares of the moves between levels, if any."""
+    times = times.reshape(len(times), -1)
+    ends = np.vstack([np.zeros_like(times[:1]), times])
+    starts, shares = np.vstack([ends[:1], ends[:-1]]), np.zeros(len(ends))
+    if moves:
+        before = np.arange(2, len(ends))
+        starts, shares = np.insert(starts, before, 0.0, axis=0), np.insert(shares, before, moves)
+        ends = np.insert(ends, before, times[:-1], axis=0)
     steps = clock.tables(starts, ends)
-    return Tables(
-        problem.graph,
-        clock.ladder,
-        problem.demands,
-        Rules(
-            FLOWS.index(flow), int(guide), int(guide and finish), int(problem.spanning), int(guide and foresight > 0)
-        ),
-        np.zeros(0, np.uint64) if flow == "push-relabel" else make_masks(problem),
-        steps,
-        clock.tables(starts, ends + foresight * (1 - ends)) if foresight else steps,
-        clock.tables(reached, np.ones_like(reached)),
-        root_state(problem, clock.ladder),
-    )
+    remainders = clock.tables(ends, np.ones_like(ends)) if rules.guide else steps[:1]
+    root = root_state(problem, FLOWS[rules.flow])
+    return Tables(problem.graph, clock.ladder, sweep, problem.demands, rules, steps, remainders, shares, root)

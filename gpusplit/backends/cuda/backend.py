@@ -32,4 +32,4 @@ class DeviceBackend:
         return DeviceWalker(self._device, forest)
 
     def slot_bytes(self, tables: Tables) -> int:
-        return population.slot_bytes(self._device, tables)
+        return population.slot_bytes(tables)

@@ -11,12 +11,11 @@ import numpy as np
 
 from gpusplit.algorithms.depth_first.tables import Forest
 from gpusplit.algorithms.depth_first.trees import Stage, log_room
-from gpusplit.algorithms.fixed_effort.tables import PUSH_RELABEL, Tables
-from gpusplit.backends.cuda.protocol import BLOCK, Launch, blocks_for
+from gpusplit.algorithms.fixed_effort.tables import BLOCK_LANES, RANKS, Tables, Variant
+from gpusplit.backends.cuda.protocol import BLOCK, Launch
 from gpusplit.core.jit.compiler import off_the_clock
 
-WORD_TYPES = {"int16": "short", "int32": "int", "int64": "long long"}
-SEARCHES = ("SEARCH_GENERAL", "SEARCH_SMALL", "SEARCH_PUSH_RELABEL")
+WORD_TYPES = {"int8": "signed char", "int16": "short", "int32": "int", "int64": "long long"}
 # A fused multiply-add rounds once where the CPU rounds twice, and the answers would part.
 OPTIONS = ("--std=c++17", "--fmad=false")
 
@@ -29,9 +28,9 @@ def _read(name: str) -> str:
     return re.sub(r'^#include "(.+)"$', lambda match: _read(match[1]), text, flags=re.MULTILINE)
 
 
-def kernel_source(word: str, search: str) -> str:
-    """One variant of the splitting kernel."""
-    return f"#define WORD {WORD_TYPES[word]}\n#define {search}\n" + _read("splitting.cu")
+def kernel_source(variant: Variant) -> str:
+    word, push_relabel = WORD_TYPES[variant.word], int(variant.push_relabel)
+    return f"#define WORD {word}\n#define PUSH_RELABEL {push_relabel}\n" + _read("splitting.cu")
 
 
 def trees_source() -> str:
@@ -64,7 +63,7 @@ class CupyDevice:
     def release(self) -> None:
         self._cupy.get_default_memory_pool().free_all_blocks()
 
-    def _bound(self, source: str, name: str, *constants: Any) -> Launch:
+    def _bound(self, source: str, name: str, block: int, *constants: Any) -> Launch:
         """Python's whole numbers go as `int`."""
         if source not in self._kernels:
             with off_the_clock:
@@ -75,20 +74,19 @@ class CupyDevice:
 
         def launch(threads: int, *arguments: Any) -> None:
             sized = (np.int32(each) if isinstance(each, int) else each for each in (*uploaded, *arguments))
-            self._kernels[source]((blocks_for(threads),), (BLOCK,), tuple(sized))
+            self._kernels[source]((-(-threads // block),), (block,), tuple(sized))
 
         return launch
 
-    def step_scratch(self, tables: Tables) -> list[tuple[int, type]]:
-        """The C++ draws as it goes, and lists no components."""
-        return [(2 * len(tables.graph.first) - 1, np.uint32), tables.scratch[1]]
-
     def stepper(self, tables: Tables) -> Launch:
-        graph, ladder = tables.graph, tables.ladder
-        search = SEARCHES[2 if tables.rules.flow == PUSH_RELABEL else bool(len(tables.masks))]
-        arrays = (*graph, *ladder, tables.demands, tables.masks, tables.steps, tables.ahead, tables.remainders)
-        sizes = (len(graph.first) - 1, len(graph.component), len(ladder.start), len(tables.demands), len(ladder.low))
-        launch = self._bound(kernel_source(tables.root.dtype.name, search), "advance", *arrays, *sizes, *tables.rules)
+        graph, ladder, rules = tables.graph, tables.ladder, tables.rules
+        arrays = (*graph, *ladder, *tables.sweep, RANKS, tables.demands, tables.steps, tables.remainders, tables.shares)
+        sizes = (
+            len(graph.first) - 1, len(graph.component), len(ladder.start), len(tables.demands), len(ladder.low),
+            len(tables.sweep.batches) - 1, len(tables.shares) - 1,
+        )  # fmt: skip
+        switches = (rules.flow, rules.guide, rules.finish, rules.spanning)
+        launch = self._bound(kernel_source(tables.variant), "advance", BLOCK_LANES, *arrays, *sizes, *switches)
 
         def step(threads: int, *arguments: Any) -> None:
             old, new = arguments[6:8]
@@ -103,7 +101,7 @@ class CupyDevice:
             len(graph.first) - 1, len(graph.component), len(uses.first) - 1, len(rungs.low), len(children),
             len(known.demand), int(len(uses.distance) > 0), log_room(forest),
         )  # fmt: skip
-        launch = self._bound(trees_source(), "walk", *arrays, *sizes)
+        launch = self._bound(trees_source(), "walk", BLOCK, *arrays, *sizes)
 
         def walk(threads: int, stage: Stage, *arguments: Any) -> None:
             launch(threads, threads, arguments[-1].shape[1], *stage, *arguments)

@@ -1,35 +1,19 @@
-"""The `numba-cuda` back end: the CPU's own device functions."""
+"""The `numba-cuda` back end: kernels in Python. That of the depth-first trees calls the CPU's own functions."""
 
 import warnings
-from importlib import import_module
 from typing import Any
 
 import numpy as np
 
 from gpusplit.algorithms.depth_first.tables import Forest
 from gpusplit.algorithms.depth_first.trees import Stage, descend, plant
-from gpusplit.algorithms.fixed_effort.device.step import advance_trajectory
-from gpusplit.algorithms.fixed_effort.tables import Constants, Tables
+from gpusplit.algorithms.fixed_effort.tables import Tables
 from gpusplit.backends.cuda import protocol
+from gpusplit.backends.cuda.numba_splitting import advance
+from gpusplit.backends.cuda.numba_warps import BLOCK_LANES, cuda
 from gpusplit.backends.cuda.protocol import Launch
 from gpusplit.core.jit.compiler import signed
-from gpusplit.core.jit.random import subkey
 from gpusplit.core.maxflow.detours import UNLIMITED, Scratch
-
-cuda: Any = import_module("numba.cuda")  # its decorators and intrinsics have no usable types
-
-
-def advance(
-    constants: Constants, step: int, effort: int, begin: int, end: int, keys: np.ndarray, parents: np.ndarray,
-    old: np.ndarray, new: np.ndarray, weights: np.ndarray, work: np.ndarray, wide: np.ndarray, draws: np.ndarray,
-) -> None:  # fmt: skip
-    slot = begin + cuda.grid(1)
-    if slot >= end:
-        return
-    weights[slot] = 0.0
-    if parents[slot] >= 0:
-        key, own = subkey(keys[slot // effort], slot % effort), (work[:, slot], wide[:, slot], draws[:, slot])
-        weights[slot] = advance_trajectory(constants, step, key, old[:, parents[slot]], new[:, slot], own)
 
 
 def walk(
@@ -86,24 +70,22 @@ class NumbaCudaDevice:
         if pending := getattr(getattr(cuda.current_context(), "memory_manager", None), "deallocations", None):
             pending.clear()
 
-    def _bound(self, kernel: Any, constants: Any) -> Launch:
+    def _bound(self, kernel: Any, block: int, constants: Any) -> Launch:
         uploaded = self.upload(constants)
 
         def launch(threads: int, *arguments: Any) -> None:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "(?s).*Grid size")  # a named back end gets small launches too
-                kernel[protocol.blocks_for(threads), protocol.BLOCK](uploaded, *arguments)
+                kernel[-(-threads // block), block](uploaded, *arguments)
 
         return launch
 
-    def step_scratch(self, tables: Tables) -> list[tuple[int, type]]:
-        return tables.scratch
-
     def stepper(self, tables: Tables) -> Launch:
-        return self._bound(self._advance, tables.constants)
+        launch, sign_bit = self._bound(self._advance, BLOCK_LANES, tables.constants), np.iinfo(tables.root.dtype).min
+        return lambda threads, *arguments: launch(threads, sign_bit, *arguments)
 
     def walker(self, forest: Forest) -> Launch:
-        launch = self._bound(self._walk, forest)
+        launch = self._bound(self._walk, protocol.BLOCK, forest)
 
         def walk(threads: int, *arguments: Any) -> None:
             launch(threads, threads, *arguments[:5], Scratch(*arguments[5:-1]), arguments[-1])

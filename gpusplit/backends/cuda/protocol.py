@@ -9,14 +9,13 @@ from gpusplit.algorithms.depth_first.tables import Forest
 from gpusplit.algorithms.fixed_effort.tables import Tables
 
 BLOCK = 128
+"""Threads in a block of the depth-first kernel. Splitting's has `BLOCK_LANES`."""
+SHARED_WORDS = 6144
+"""The 32-bit words of shared memory that a block of splitting has for its slices, as in kernels/block.cuh."""
 # Fewer threads leave most of a device idle.
 LEAST_THREADS = 1024
 Launch = Callable[..., None]
 """launch(threads, *arguments), with a kernel's constant tables already on the device. It does not wait."""
-
-
-def blocks_for(threads: int) -> int:
-    return (threads + BLOCK - 1) // BLOCK
 
 
 class Device(Protocol):
@@ -37,11 +36,8 @@ class Device(Protocol):
     def release(self) -> None:
         """Give the memory of dropped arrays back, for other processes."""
 
-    def step_scratch(self, tables: Tables) -> list[tuple[int, type]]:
-        """As `Tables.scratch`, or as much of it as this package's kernel uses."""
-
     def stepper(self, tables: Tables) -> Launch:
-        """Takes step, effort, begin, end, keys, parents, old, new, weights and the scratch."""
+        """Takes step, the slots of a replication, begin, end, keys, parents, old, new, weights, slices and balances."""
 
     def walker(self, forest: Forest) -> Launch:
         """Takes the stage, the number of seeds, their keys, commodities and rows, and the scratch.

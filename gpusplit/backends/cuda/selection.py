@@ -5,13 +5,15 @@ import os
 import threading
 from typing import Literal
 
+from gpusplit.algorithms.fixed_effort.tables import Variant
 from gpusplit.backends.cuda.driver import OLDEST_FOR_CUDA_13, first_card, is_out_of_memory, one_line
 from gpusplit.backends.cuda.protocol import LEAST_THREADS, Device
 from gpusplit.core.jit.compiler import off_the_clock
 from gpusplit.model.errors import BackendError, install_hint
 from gpusplit.model.settings import GPU_BACKENDS
 
-Kernel = Literal["splitting", "trees"]
+Kernel = Variant | Literal["trees"]
+"""A variant of splitting's kernel, or the kernel of the depth-first trees."""
 SIMULATED_THREADS = 16
 NO_DRIVER = "back end cpu, because no CUDA driver or device was found"
 _opening = threading.RLock()
@@ -62,9 +64,9 @@ def _open(name: str) -> Device:
 
 def _check(device: Device, kernel: Kernel) -> None:
     from gpusplit.backends.cuda.backend import DeviceBackend
-    from gpusplit.backends.cuda.self_check import CHECKS
+    from gpusplit.backends.cuda.self_check import agrees
 
-    if not CHECKS[kernel](DeviceBackend(device), SIMULATED_THREADS if _simulated(device.name) else LEAST_THREADS):
+    if not agrees(DeviceBackend(device), kernel, SIMULATED_THREADS if _simulated(device.name) else LEAST_THREADS):
         raise BackendError("it disagrees with the CPU on the self-check")
     _passed.add((device.name, kernel))
 

@@ -1,67 +1,57 @@
-"""The `cpu` back end: numba, with each trajectory's state contiguous."""
+"""The `cpu` back end: numba, with 256 trajectories in lockstep on each thread."""
 
-import time
 from collections.abc import Callable
 
 import numpy as np
 
 from gpusplit.algorithms.depth_first.cpu import CpuWalker
 from gpusplit.algorithms.depth_first.tables import Forest
-from gpusplit.algorithms.fixed_effort.device.step import advance_trajectory
-from gpusplit.algorithms.fixed_effort.tables import Constants, Tables
-from gpusplit.core.jit.compiler import compiled_in_place
-from gpusplit.core.jit.random import subkey
+from gpusplit.algorithms.fixed_effort.lockstep.block import aligned, make_block, make_imbalance
+from gpusplit.algorithms.fixed_effort.lockstep.step import ROUNDS, Generation, advance
+from gpusplit.algorithms.fixed_effort.tables import GROUPS, PUSH_RELABEL, Tables
+from gpusplit.core.jit.vectors import LANES
 from gpusplit.core.maxflow.transport import Transport
 
-CHUNK_SECONDS = 0.1
-FIRST_CHUNK_WORDS = 100_000
-
-
-@compiled_in_place
-def _advance(
-    constants: Constants, step: int, keys: np.ndarray, effort: int, parents: np.ndarray, old: np.ndarray,
-    new: np.ndarray, scratch: tuple[np.ndarray, ...], weights: np.ndarray, begin: int, end: int,
-) -> None:  # fmt: skip
-    replication, trajectory = divmod(begin, effort)
-    for slot in range(begin, end):
-        weights[slot] = 0.0
-        if parents[slot] >= 0:
-            key = subkey(keys[replication], trajectory)
-            weights[slot] = advance_trajectory(constants, step, key, old[parents[slot]], new[slot], scratch)
-        trajectory += 1
-        if trajectory == effort:
-            replication, trajectory = replication + 1, 0
+# The kernel returns to look at the clock after visiting about so many edges: some hundredths of a second.
+WORK_A_CALL = 4_000_000
 
 
 class CpuPopulation:
     def __init__(self, tables: Tables, slots: int) -> None:
-        word = tables.root.dtype
-        self._tables, self._constants = tables, tables.constants
-        self._root = tables.root[None]
-        self._last, self._spare = (np.empty((slots, len(tables.root)), word) for _ in range(2))
-        self._scratch: tuple[np.ndarray, ...] = tuple(np.empty(rows, kind) for rows, kind in tables.scratch)
-        self._weights = np.empty(slots)
-        self._first_chunk = max(1, FIRST_CHUNK_WORDS // len(tables.root))
-        self._chunks: dict[int, int] = {}  # by step: as many trajectories as run between two looks at the clock
+        self._tables, groups = tables, min(GROUPS, slots // LANES)
+        self._block = make_block(tables, groups)
+        self._imbalance = make_imbalance(tables, groups) if tables.rules.flow == PUSH_RELABEL else None
+        self._generations = [self._generation(slots) for _ in range(2)]
+        self._last, self._weights = Generation(tables.root, np.zeros(1, np.int32)), np.empty(slots)
+        self._root: tuple[Generation, float] | None = None
 
-    def advance(
-        self, step: int, keys: np.ndarray, effort: int, parents: np.ndarray, check: Callable[[], None]
-    ) -> np.ndarray:
-        old, new = self._last if step else self._root, self._spare
-        begin, chunk = 0, self._chunks.get(step, self._first_chunk)
-        while begin < len(parents):
+    def _generation(self, slots: int) -> Generation:
+        root = self._tables.root
+        return Generation(aligned((slots + 1) * len(root), root.dtype), np.zeros(slots, np.int32))
+
+    def start(self, check: Callable[[], None]) -> float:
+        if self._root is None:
+            parents = np.where(np.arange(LANES), -1, 0).astype(np.int32)
+            weight = float(self.advance(0, np.zeros(1, np.uint64), parents, check)[0])
+            self._root = Generation(self.states(np.zeros(1, int))[0], np.zeros(1, np.int32)), weight
+        self._last = self._root[0]
+        return self._root[1]
+
+    def advance(self, step: int, keys: np.ndarray, parents: np.ndarray, check: Callable[[], None]) -> np.ndarray:
+        old, progress = self._last, np.zeros(ROUNDS + 1, np.int64)
+        new = self._generations[old is self._generations[0]]
+        constants, finished = self._tables.constants, False
+        sweeps = WORK_A_CALL // len(constants.sweep) + 1
+        while not finished:
             check()
-            end, began = min(begin + chunk, len(parents)), time.perf_counter()
-            _advance(self._constants, step, keys, effort, parents, old, new, self._scratch, self._weights, begin, end)
-            chunk = max(1, int((end - begin) * min(32, CHUNK_SECONDS / max(time.perf_counter() - began, 1e-6))))
-            begin = end
-        self._chunks[step] = chunk
-        self._last, self._spare = new, self._last
+            finished = advance(
+                constants, self._block, self._imbalance, step, keys, parents, old, new, self._weights, progress, sweeps
+            )
+        self._last = new
         return self._weights[: len(parents)]
 
-    def states(self, slots: int) -> np.ndarray:
-        """The last generation: word [slots, rows]."""
-        return self._last[:slots]
+    def states(self, slots: np.ndarray) -> np.ndarray:
+        return self._last.store.reshape(-1, len(self._tables.root))[self._last.place[slots]]
 
 
 class CpuBackend:
@@ -74,4 +64,5 @@ class CpuBackend:
         return CpuWalker(forest, transport.problem)
 
     def slot_bytes(self, tables: Tables) -> int:
-        return 2 * tables.root.nbytes + 16
+        """Two generations, and a lane of the block with its balances."""
+        return 4 * tables.root.nbytes + 20

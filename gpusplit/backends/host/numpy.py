@@ -1,187 +1,256 @@
-"""The `numpy` back end: the readable reference, vectorised over trajectories.
+"""The `numpy` back end: the readable reference for the step of splitting.
 
-It shares no code with the kernels, and must give the same weights to the last bit. Arrays are
-[trajectories, ...] throughout.
+It shares no code with the kernels, and must give the same weights to the last bit. Arrays are [trajectories, ...].
 """
 
 from collections.abc import Callable
+from itertools import count, pairwise
 
 import numpy as np
-from scipy import sparse
 
 from gpusplit.algorithms.depth_first.reference import NumpyWalker
 from gpusplit.algorithms.depth_first.tables import Forest
-from gpusplit.algorithms.fixed_effort.tables import PUSH_RELABEL, RESTART, Tables
+from gpusplit.algorithms.fixed_effort.tables import PUSH_RELABEL, RANKS, RESTART, Tables
 from gpusplit.core.jit.reference_random import subkeys, uniforms
 from gpusplit.core.maxflow.transport import Transport
-from gpusplit.model.errors import InputError
+
+LANES = 32
+NO_ARC = -1
 
 
-class _Step:
-    """One step of a set of trajectories. Its arrays are views of `states`, which it changes in place."""
+class _Trajectories:
+    """The states of some trajectories, unpacked."""
 
     def __init__(self, tables: Tables, states: np.ndarray, check: Callable[[], None]) -> None:
-        self.tables, self.check = tables, check
-        graph, self.ladder = tables.graph, tables.ladder
+        self.tables, self.check, graph = tables, check, tables.graph
         self.head = graph.head.astype(np.int64)
-        arcs = np.arange(len(self.head))
-        self.tail = self.head[arcs ^ 1]
-        self.owner = graph.component[arcs >> 1].astype(np.int64)
-        self.widens = (arcs & 1 == 0) | (graph.two_way[arcs >> 1] == 1)  # arcs that gain with their component
-        self.nodes = len(graph.first) - 1
-        self.states = states
-        self.residual, self.code = states[:, : len(arcs)], states[:, len(arcs) : -2]
-        self.missing, self.commodity = states[:, -2], states[:, -1]
-        self.capacity = tables.capacities(states)
+        arcs, self.nodes = np.arange(len(self.head)), len(graph.first) - 1
+        self.tail, self.owner = self.head[arcs ^ 1], graph.component[arcs >> 1].astype(np.int64)
+        self.has_capacity = (arcs & 1 == 0) | (graph.two_way[arcs >> 1] == 1)
+        self.first_arc = 2 * graph.first_edge[:-1].astype(np.int64)
+        self.capacity, self.lethal = tables.capacities(states), states[:, self.first_arc] < 0
+        self.residual = (states[:, arcs] & np.iinfo(states.dtype).max).astype(np.int64)
+        self.missing, self.commodity = states[:, len(arcs) : len(arcs) + 2].astype(np.int64).T
 
-    def bands_of(self, component: int) -> slice:
-        start = int(self.ladder.start[component])
-        return slice(start, start + int(self.ladder.length[component]))
+    def packed(self) -> np.ndarray:
+        word, arcs = self.tables.root.dtype, len(self.head)
+        states = np.zeros((len(self.missing), len(self.tables.root)), word)
+        states[:, : arcs + 2] = np.column_stack([self.residual, self.missing, self.commodity])
+        states[:, self.first_arc] |= (self.lethal * np.iinfo(word).min).astype(word)
+        return states
+
+    def arc_capacity(self) -> np.ndarray:
+        return self.capacity[:, self.owner] * self.has_capacity
+
+    def flow(self) -> np.ndarray:
+        """Along each arc. That along its reverse is the negative."""
+        return self.arc_capacity() - self.residual
+
+    def balance(self, source: int, sink: int) -> tuple[np.ndarray, np.ndarray]:
+        """Inflow less outflow: at each node but the terminals, and at the sink."""
+        balance = np.zeros((len(self.missing), self.nodes), np.int64)
+        np.add.at(balance.T, self.head, self.flow().T)
+        return np.where(np.isin(np.arange(self.nodes), [source, sink]), 0, balance), balance[:, sink]
+
+    def send(self, rows: np.ndarray, arcs: np.ndarray | int, amounts: np.ndarray) -> None:
+        self.residual[rows, arcs] -= amounts
+        self.residual[rows, arcs ^ 1] += amounts
+
+    def search(self, passable: np.ndarray, roots: np.ndarray, backwards: int = 0) -> tuple[np.ndarray, np.ndarray]:
+        """The nodes that `roots` (bool [trajectories, nodes]) reach, and the arc that first reached each of them."""
+        reached, parent_arc = roots.copy(), np.full(roots.shape, NO_ARC)
+        edges, starts = self.tables.sweep
+        batches = [edges[begin:end, 2].astype(np.int64) for begin, end in pairwise(starts.tolist())]
+        while True:
+            self.check()
+            before = np.count_nonzero(reached)
+            for batch in batches:
+                arcs = np.append(batch, batch + 1)
+                new = reached[:, self.tail[arcs]] & ~reached[:, self.head[arcs]] & passable[:, arcs ^ backwards]
+                reached[:, self.head[arcs]] |= new
+                parent_arc[:, self.head[arcs]] = np.where(new, arcs, parent_arc[:, self.head[arcs]])
+            if np.count_nonzero(reached) == before:
+                return reached, parent_arc
+            batches.reverse()
+
+    def only(self, nodes: np.ndarray | int, trajectories: int) -> np.ndarray:
+        """Roots for a search: one node for each trajectory."""
+        return np.arange(self.nodes) == np.broadcast_to(nodes, trajectories)[:, None]
+
+    def law(self, table: np.ndarray, component: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The low and high ends of the component's bands, and the distribution function of `table`."""
+        ladder, start = self.tables.ladder, int(self.tables.ladder.start[component])
+        bands = slice(start, start + int(ladder.length[component]))
+        return ladder.low[bands], ladder.high[bands], table[bands]
 
     def chance_below(self, table: np.ndarray, component: int) -> tuple[np.ndarray, np.ndarray]:
         """The probability of gaining less than is missing, and the highest band that allows."""
-        bands = self.bands_of(component)
-        low, high, below = self.ladder.low[bands], self.ladder.high[bands], table[bands]
-        limit = self.capacity[:, component] + self.missing
+        (low, high, below), capacity = self.law(table, component), self.capacity[:, component]
+        limit = capacity + self.missing
         last = np.searchsorted(low, limit) - 1
         part = (below[last] - below[last - 1]) * (limit - low[last]) / (high[last] - low[last] + 1)
-        whole = (last == self.code[:, component] >> 1) | (high[last] < limit)
-        return np.where(whole, below[last], below[last - 1] + part), last
+        return np.where((high[last] < limit) | (low[last] <= capacity), below[last], below[last - 1] + part), last
 
-    def repair(self, table: np.ndarray, keys: np.ndarray) -> None:
-        gain = np.zeros_like(self.capacity)
-        for component in range(self.code.shape[1]):
-            self.check()
-            bands, code = self.bands_of(component), self.code[:, component]
-            present, lethal = code >> 1, code & 1 == 1
-            chance, last = self.chance_below(table, component)
-            draw = uniforms(keys, 2 * component) * np.where(lethal, chance, 1.0)
-            band = np.searchsorted(table[bands], draw, side="right")
-            band = np.where(lethal, np.minimum(band, last), band)
-            low, high = self.ladder.low[bands][band], self.ladder.high[bands][band]
-            high = np.where(lethal, np.minimum(high, self.capacity[:, component] + self.missing - 1), high)
-            inside = (uniforms(keys, 2 * component + 1) * (high - low + 1)).astype(np.int64)
-            moves = (band > present) & (self.ladder.final[bands][present] == 0)
-            gain[:, component] = np.where(moves, np.minimum(high, low + inside) - self.capacity[:, component], 0)
-            code[:] = 2 * np.where(moves, band, present)
-        self.capacity += gain
-        self.residual += gain[:, self.owner] * self.widens
 
-    def distances(self, usable: np.ndarray, roots: np.ndarray, backwards: bool = False) -> np.ndarray:
-        """Arcs from each trajectory's root to every node, or from every node to it; -1 where there is no way."""
-        tail, head = (self.head, self.tail) if backwards else (self.tail, self.head)
-        enters = sparse.csr_array((np.ones(len(head), np.float32), (head, range(len(head)))), (self.nodes, len(head)))
-        frontier = np.arange(self.nodes) == roots[:, None]
-        distance = frontier - 1
-        for depth in range(1, self.nodes):
-            self.check()
-            frontier = ((enters @ (frontier[:, tail] & usable).T).T > 0) & (distance < 0)
-            if not frontier.any():
-                break
-            distance[frontier] = depth
-        return distance
+def _stratified(words: np.ndarray, lanes: np.ndarray, bits: int = 48) -> np.ndarray:
+    """Each lane's rank in its group, followed by this many bits of the group's offset."""
+    low = (words & np.uint64(0xFFFF)).astype(np.int64)
+    rank = RANKS.reshape(-1, LANES)[(low >> 5) * (LANES - 1) >> 11, lanes] ^ low % LANES
+    return (rank << bits) + (words >> np.uint64(64 - bits)).astype(np.int64)
 
-    def augment(self, rows: np.ndarray) -> None:
-        """Resume the flow of these trajectories' commodity in hand, one shortest path at a time."""
-        graph = self.tables.graph
-        while len(rows):
-            usable = self.residual[rows] > 0
-            distance = self.distances(usable, graph.sources[self.commodity[rows]])
-            each, node = np.arange(len(rows)), graph.sinks[self.commodity[rows]].astype(np.int64)
-            found = distance[each, node] > 0
-            on_path = np.zeros_like(usable)
-            while (walking := distance[each, node] > 0).any():
-                nearer = distance[:, self.tail] == distance[each, node][:, None] - 1
-                arc = np.argmax(usable & nearer & (self.head == node[:, None]), axis=1)
-                on_path[each[walking], arc[walking]] = True
-                node = np.where(walking, self.tail[arc], node)
-            amount = np.where(on_path, self.residual[rows], self.missing[rows, None]).min(axis=1)
-            amount = np.minimum(amount, self.missing[rows]) * found
-            self.residual[rows] += amount[:, None] * (on_path[:, np.arange(len(self.head)) ^ 1].astype(int) - on_path)
-            self.missing[rows] -= amount
-            rows = rows[found & (self.missing[rows] > 0)]
 
-    def serve(self) -> np.ndarray:
-        """Serve one commodity after another. Returns which trajectories still fail."""
-        demands, graph = self.tables.demands, self.tables.graph
-        if self.tables.rules.spanning:
-            apart = self.distances(self.residual > 0, graph.sources[self.commodity])[:, graph.sinks] < 0
-            self.commodity[:] = np.argmax(apart, axis=1)
-            return np.asarray(apart.any(axis=1))
-        rows, afresh = np.arange(len(self.states)), self.tables.rules.flow == RESTART
-        while len(rows):
-            if afresh:
-                self.residual[rows] = self.capacity[rows][:, self.owner] * self.widens
-                self.missing[rows] = demands[self.commodity[rows]]
-            self.augment(rows)
-            rows, afresh = rows[(self.missing[rows] == 0) & (self.commodity[rows] < len(demands) - 1)], True
-            self.commodity[rows] += 1
-        return self.missing > 0
-
-    def guide(self) -> np.ndarray:
-        """Flag the lethal components. Returns for which trajectories they decide the outcome."""
-        graph, ladder = self.tables.graph, self.ladder
-        wide = self.residual >= self.missing[:, None]
-        near = self.distances(wide, graph.sources[self.commodity]) >= 0
-        far = self.distances(wide, graph.sinks[self.commodity], backwards=True) >= 0
-        if self.tables.rules.spanning:
-            guided = np.asarray((near | far)[:, graph.sinks].all(axis=1))
+def _renew_capacities(state: _Trajectories, step: int, keys: np.ndarray, lanes: np.ndarray) -> None:
+    """A step of repairs, or the proposal of a move. `keys` are those of the trajectories' groups."""
+    table, share, flow = state.tables.steps[step], state.tables.shares[step], state.flow()
+    for component in range(state.capacity.shape[1]):
+        state.check()
+        for_band, for_place, extra = (subkeys(keys, 3 * component + purpose) for purpose in range(3))
+        (low, high, below), old = state.law(table, component), state.capacity[:, component]
+        band = np.searchsorted(below, (_stratified(for_band, lanes) + 1) / 2**53)
+        place = _stratified(for_place, lanes, 32) / 2**37
+        new = low[band] + (place * (high[band] - low[band] + 1)).astype(np.int64)
+        if share:
+            new = np.where((_stratified(extra, lanes) + 1) / 2**53 <= share, new, old)
         else:
-            guided = self.commodity == len(graph.sinks) - 1
-        band = ladder.start + (self.code >> 1)
-        can_grow = (ladder.final[band] == 0)[:, self.owner] & self.widens
-        joining = can_grow & near[:, self.tail] & far[:, self.head] & guided[:, None]
-        crossings = np.add.reduceat(joining.astype(np.int64), 2 * graph.first_edge[:-1].astype(np.int64), axis=1)
-        self.code += crossings > 0
-        next_low = ladder.low[np.minimum(band + 1, len(ladder.low) - 1)]
-        partial = ((crossings > 0) & (next_low - self.capacity < self.missing[:, None])).sum(axis=1)
-        passable, between = can_grow | (self.residual > 0), ~near & ~far
-        near_leaks = (passable & near[:, self.tail] & between[:, self.head]).any(axis=1)
-        far_leaks = (passable & between[:, self.tail] & far[:, self.head]).any(axis=1)
-        independent = (partial == 0) | ((partial == 1) & (crossings.max(axis=1) == 1))
-        return guided & ~(near_leaks & far_leaks) & independent
+            new = np.where((low[band] > old) & (old < state.tables.ladder.settled[component]), new, old)
+        limit = old + state.missing
+        if (over := state.lethal[:, component] & (new >= limit)).any():
+            chance, last = state.chance_below(table, component)
+            band = np.minimum(np.searchsorted(below, uniforms(extra, lanes) * chance), last)
+            top = np.minimum(high[band], limit - 1)
+            again = low[band] + (uniforms(extra, LANES + lanes) * (top - low[band] + 1)).astype(np.int64)
+            new = np.where(over, np.where(low[band] > old, np.minimum(again, top), old), new)
+        state.capacity[:, component] = new
+    capacity = state.arc_capacity()
+    state.residual = capacity - np.clip(flow, -capacity[:, np.arange(flow.shape[1]) ^ 1], capacity)
+    state.lethal[:] = False
 
-    def escape_chance(self, table: np.ndarray) -> np.ndarray:
-        chance = np.ones(len(self.states))
-        for component in np.flatnonzero((self.code & 1).any(axis=0)).tolist():
-            chance *= np.where(self.code[:, component] & 1, self.chance_below(table, component)[0], 1.0)
-        return chance
+
+def _augment(state: _Trajectories, rows: np.ndarray, source: int, sink: int) -> None:
+    """Fill one path after another, until nothing is missing or there is none."""
+    while len(rows):
+        reached, parent_arc = state.search(state.residual[rows] > 0, state.only(source, len(rows)))
+        rows, parent_arc = rows[reached[:, sink]], parent_arc[reached[:, sink]]
+        path, walking, node = [], np.arange(len(rows)), np.full(len(rows), sink)
+        amount = state.missing[rows]
+        while len(walking):
+            arcs = parent_arc[walking, node]
+            path.append((walking, arcs))
+            amount[walking] = np.minimum(amount[walking], state.residual[rows[walking], arcs])
+            walking, node = walking[state.tail[arcs] != source], state.tail[arcs][state.tail[arcs] != source]
+        for walking, arcs in path:
+            state.send(rows[walking], arcs, amount[walking])
+        state.missing[rows] -= amount
+        rows = rows[state.missing[rows] > 0]
+
+
+def _push_relabel(state: _Trajectories, rows: np.ndarray, source: int, sink: int, demand: int) -> None:
+    """lockstep/push_relabel.py explains the algorithm."""
+    for arc in np.flatnonzero((state.tail == source) | (state.head == sink)).tolist():
+        state.send(rows, arc, state.residual[rows, arc])
+    balance, inflow = state.balance(source, sink)
+    for round_number in count():
+        deficits = np.maximum(-balance[rows], 0).astype(object).sum(axis=1)  # which may pass 64 bits
+        state.missing[rows] = np.minimum(demand, demand - inflow[rows] + deficits)
+        rows, odd = rows[state.missing[rows] > 0], round_number & 1
+        sign = 1 if odd else -1  # of the imbalances that move
+        reached, parent_arc = state.search(state.residual[rows] > 0, sign * balance[rows] < 0, odd)
+        going = (reached & (sign * balance[rows] > 0)).any(axis=1)
+        rows, parent_arc = rows[going], parent_arc[going]
+        if not len(rows):
+            return
+        while True:
+            each, node = np.nonzero((parent_arc != NO_ARC) & (sign * balance[rows] > 0))
+            row, arc = rows[each], parent_arc[each, node]
+            amount = np.minimum(sign * balance[row, node], state.residual[row, arc ^ odd])
+            if not amount.any():
+                break
+            state.send(row, arc ^ odd, amount)
+            balance[row, node] -= sign * amount
+            np.add.at(balance, (row, state.tail[arc]), sign * amount)
+
+
+def _serve(state: _Trajectories, step: int) -> np.ndarray:
+    """Serve one commodity after another. Returns which trajectories still fail."""
+    tables, graph, everyone = state.tables, state.tables.graph, np.arange(len(state.missing))
+    if tables.rules.spanning:
+        reached, _ = state.search(state.residual > 0, state.only(graph.sources[0], len(everyone)))
+        return np.asarray(~reached[:, graph.sinks].all(axis=1))
+    served = everyone if tables.shares[step] else everyone[:0]  # after a move, any commodity may fail again
+    for commodity, demand in enumerate(tables.demands.tolist()):
+        state.commodity[served] = commodity
+        rows = np.flatnonzero(state.commodity == commodity)
+        source, sink = int(graph.sources[commodity]), int(graph.sinks[commodity])
+        if tables.rules.flow == PUSH_RELABEL:
+            _push_relabel(state, rows, source, sink, demand)
+        else:
+            afresh = rows if tables.rules.flow == RESTART else served
+            state.residual[afresh], state.missing[afresh] = state.arc_capacity()[afresh], demand
+            _augment(state, rows, source, sink)
+        served = rows[state.missing[rows] <= 0]
+    return ~np.isin(everyone, served)
+
+
+def _guide(state: _Trajectories, step: int) -> np.ndarray:
+    """Mark the lethal components of failing trajectories, and return their weights. See lockstep/guide.py."""
+    tables, graph, total = state.tables, state.tables.graph, len(state.missing)
+    missing = state.missing[:, None]
+    wide, balance = state.residual >= missing, state.balance(graph.sources[-1], graph.sinks[-1])[0]
+    balance *= tables.rules.flow == PUSH_RELABEL
+    near, _ = state.search(wide, state.only(graph.sources[-1], total) | (balance >= missing))
+    sink = graph.sinks[np.argmin(near[:, graph.sinks], axis=1) if tables.rules.spanning else -1]
+    far, _ = state.search(wide, state.only(sink, total) | (-balance >= missing), backwards=1)
+    if tables.rules.spanning:
+        guided = (near | far)[:, graph.sinks].all(axis=1)
+    else:
+        guided = state.commodity == len(graph.sinks) - 1
+    can_grow = (state.capacity < tables.ladder.settled)[:, state.owner] & state.has_capacity
+    joining = can_grow & near[:, state.tail] & far[:, state.head] & guided[:, None]
+    state.lethal = np.logical_or.reduceat(joining, state.first_arc, axis=1)
+    passable, free = can_grow | (state.residual > 0), ~near & ~far
+    near_leaks = (passable & near[:, state.tail] & free[:, state.head]).any(axis=1) | (~near & (balance > 0)).any(
+        axis=1
+    )
+    far_leaks = (passable & free[:, state.tail] & far[:, state.head]).any(axis=1) | (~far & (balance < 0)).any(axis=1)
+    for_a_step, for_good, partial = np.ones(total), np.ones(total), np.zeros(total, np.int64)
+    for component in np.flatnonzero(state.lethal.any(axis=0)).tolist():
+        lethal, (chance, last) = state.lethal[:, component], state.chance_below(tables.steps[step + 1], component)
+        for_a_step *= np.where(lethal, chance, 1.0)
+        for_good *= np.where(lethal, state.chance_below(tables.remainders[step], component)[0], 1.0)
+        gains_some = lethal & (state.law(tables.steps[step], component)[0][last] > state.capacity[:, component])
+        partial += gains_some * min(2, int(graph.first_edge[component + 1] - graph.first_edge[component]))
+    ends = guided & ~(near_leaks & far_leaks) & (partial < 2) & bool(tables.rules.finish)
+    return np.where(ends, -for_good, for_a_step)
 
 
 class NumpyPopulation:
     def __init__(self, tables: Tables) -> None:
-        self._tables = tables
-        self._states = tables.root[None].astype(np.int64)
+        self._tables, self._states = tables, tables.root[None]
 
-    def advance(
-        self, step: int, keys: np.ndarray, effort: int, parents: np.ndarray, check: Callable[[], None]
-    ) -> np.ndarray:
-        tables, slots = self._tables, np.flatnonzero(parents >= 0)
-        everyone = _Step(tables, (self._states if step else tables.root[None].astype(np.int64))[parents[slots]], check)
-        owed = np.ones(len(slots))
-        if tables.rules.foresight:
-            owed = everyone.escape_chance(tables.steps[step]) / everyone.escape_chance(tables.ahead[step])
-        everyone.repair(tables.steps[step], subkeys(keys[slots // effort], slots % effort))
-        failing = everyone.serve()
-        survivors, slots = _Step(tables, everyone.states[failing], check), slots[failing]
-        weights = np.zeros(len(parents))
-        weights[slots] = 1.0
-        if tables.rules.guide:
-            ends = survivors.guide() & bool(tables.rules.finish)
-            to_the_end = survivors.escape_chance(tables.remainders[step])
-            onward = survivors.escape_chance(tables.ahead[step + 1])
-            weights[slots] = np.where(ends, -to_the_end, onward) * owed[failing]
-        self._states = np.zeros((len(parents), len(tables.root)), np.int64)
-        self._states[slots] = survivors.states
+    def start(self, check: Callable[[], None]) -> float:
+        self._states = self._tables.root[None]
+        return float(self.advance(0, np.zeros(1, np.uint64), np.zeros(1, np.int32), check)[0])
+
+    def advance(self, step: int, keys: np.ndarray, parents: np.ndarray, check: Callable[[], None]) -> np.ndarray:
+        tables, slots, width = self._tables, np.flatnonzero(parents >= 0), len(parents) // len(keys)
+        self._states = self._states[np.maximum(parents, 0)]  # what a rejected move leaves
+        everyone = _Trajectories(tables, self._states[slots], check)
+        _renew_capacities(everyone, step, subkeys(keys[slots // width], slots % width // LANES), slots % LANES)
+        failing = _serve(everyone, step)
+        survivors, weights = _Trajectories(tables, everyone.packed()[failing], check), np.zeros(len(parents))
+        guided = tables.rules.guide and step < len(tables.steps) - 1
+        weights[slots[failing]] = _guide(survivors, step) if guided else 1.0
+        self._states[slots[failing]] = survivors.packed()
         return weights
+
+    def states(self, slots: np.ndarray) -> np.ndarray:
+        return self._states[slots]
 
 
 class NumpyBackend:
     name = "numpy"
 
     def populate(self, tables: Tables, slots: int) -> NumpyPopulation:
-        if tables.rules.flow == PUSH_RELABEL:
-            raise InputError("the numpy back end has augmenting paths only; drop --flow push-relabel or use cpu")
         return NumpyPopulation(tables)
 
     def walker(self, forest: Forest, transport: Transport) -> NumpyWalker:

@@ -10,5 +10,5 @@ def subkeys(keys: np.ndarray, counters: np.ndarray | int) -> np.ndarray:
     return z ^ (z >> np.uint64(31))
 
 
-def uniforms(keys: np.ndarray, counter: int) -> np.ndarray:
+def uniforms(keys: np.ndarray, counter: np.ndarray | int) -> np.ndarray:
     return (subkeys(keys, counter) >> np.uint64(11)) / 2.0**53

@@ -2,14 +2,10 @@
 
 import math
 
-import numpy as np
-
-from gpusplit.algorithms.fixed_effort.levels import Simulator
 from gpusplit.algorithms.fixed_effort.planning import Plan
 from gpusplit.core.montecarlo.run import Run
-from gpusplit.core.montecarlo.summary import Sampling
 from gpusplit.core.problem.problem import Problem
-from gpusplit.estimators.methods.splitting import make_splitter, sample, with_plan
+from gpusplit.estimators.methods.splitting import follow, make_splitter
 from gpusplit.model.result import Result
 
 FACTOR = 3
@@ -28,8 +24,4 @@ def estimate(problem: Problem, run: Run) -> Result:
         owed /= factors[-1]
     first = plan.efforts[0]
     guarded = Plan(plan.thresholds, (first, *[GUARD * first] * (len(factors) - 1)))
-
-    def draw(simulator: Simulator, start: int, count: int) -> np.ndarray:
-        return simulator.trace(start, count, factors).estimates
-
-    return with_plan(sample(splitter.simulator(guarded, "fixed-splitting"), run, Sampling(first), draw), splitter, plan)
+    return follow(splitter, guarded, run, "fixed-splitting", factors)

@@ -11,7 +11,7 @@ import numpy as np
 
 from gpusplit.algorithms.fixed_effort.clocks import Ladder
 from gpusplit.algorithms.fixed_effort.planning import Splitter
-from gpusplit.backends.host.cpu import CpuBackend
+from gpusplit.backends.host import host_backend
 from gpusplit.core.jit.compiler import compiled, device, signed
 from gpusplit.core.jit.random import subkey, uniform
 from gpusplit.core.maxflow.states import Checker, first_unserved, make_checker
@@ -91,7 +91,7 @@ def _level(
 
 def estimate(problem: Problem, run: Run) -> Result:
     # At each threshold the capacities have the same law as under the gradual clock, so its pilot places the levels.
-    splitter = Splitter(problem, run, CpuBackend(), guide=False, clock="gradual")
+    splitter = Splitter(problem, run, host_backend(run), guide=False, clock="gradual")
     plan = splitter.plan(LOSS_PER_LEVEL, LOSS_PER_LEVEL, BASE_EFFORT)
     thresholds, effort = plan.thresholds, plan.efforts[0]
     ladder, tables = splitter.clock.ladder, splitter.clock.tables(np.zeros_like(thresholds), thresholds)

@@ -1,6 +1,6 @@
 """Fixed-effort splitting on the creation process (Cancela, Murray and Rubino, 2019), with the guide."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -9,6 +9,7 @@ import numpy as np
 from gpusplit.algorithms.fixed_effort.clocks import mlcp_can_mislead
 from gpusplit.algorithms.fixed_effort.levels import Simulator
 from gpusplit.algorithms.fixed_effort.planning import Plan, Splitter
+from gpusplit.algorithms.fixed_effort.tally import LevelTally
 from gpusplit.backends.host import host_backend
 from gpusplit.backends.offloading import SplittingBatches
 from gpusplit.backends.placement import Placement
@@ -25,13 +26,10 @@ def make_splitter(problem: Problem, run: Run, *, guide: bool = True) -> Splitter
 
 
 def sample(
-    simulator: Simulator,
-    run: Run,
-    sampling: Sampling,
-    draw: Callable[[Simulator, int, int], np.ndarray] = Simulator.estimates,
+    simulator: Simulator, run: Run, sampling: Sampling, draw: Callable[[Simulator, int, int], np.ndarray]
 ) -> Result:
     """On the host's threads or on a device."""
-    placement = Placement(run, "splitting")
+    placement = Placement(run, simulator.tables.variant)
     batches = SplittingBatches(placement, simulator, draw)
     try:
         return sample_until(partial(draw, simulator), run, sampling, simulator.pace, batches.offload())
@@ -41,20 +39,27 @@ def sample(
         placement.note_if_unused()
 
 
-def estimate(problem: Problem, run: Run) -> Result:
-    splitter = make_splitter(problem, run)
-    plan = splitter.plan()
-    return with_plan(sample(splitter.simulator(plan, "splitting"), run, Sampling(plan.efforts[0])), splitter, plan)
+def follow(splitter: Splitter, plan: Plan, run: Run, stream: str, factors: Sequence[int] = ()) -> Result:
+    """Sample by this plan. The result has its levels, and a warning if the clock does not suit the distributions."""
+    tally = LevelTally(len(plan.efforts))
 
+    def draw(simulator: Simulator, first: int, count: int) -> np.ndarray:
+        trace = simulator.trace(first, count, factors)
+        tally.add(first, trace)
+        return trace.estimates
 
-def with_plan(result: Result, splitter: Splitter, plan: Plan) -> Result:
-    """Add the plan's figures, and a warning if its clock does not suit the laws."""
-    warnings = result.warnings
+    result = sample(splitter.simulator(plan, stream), run, Sampling(plan.efforts[0]), draw)
+    warnings, levels = result.warnings, tally.levels(plan.thresholds, bool(plan.moves))
     if splitter.clock.name != "gradual" and mlcp_can_mislead(splitter.problem):
         warnings += (
             "the mlcp clock can miss failures caused by rarely derated links, and the error bar will not show it; "
             "use --clock gradual",
         )
-    steps = result.details["replications"] * sum(plan.efforts)
+    steps = round(result.details["replications"] * sum(level.effort for level in levels))
     details = {**result.details, "levels": len(plan.efforts), "effort": plan.efforts[0], "trajectory_steps": steps}
-    return replace(result, warnings=warnings, details=details)
+    return replace(result, warnings=warnings, details=details, levels=levels)
+
+
+def estimate(problem: Problem, run: Run) -> Result:
+    splitter = make_splitter(problem, run)
+    return follow(splitter, splitter.plan(), run, "splitting")

@@ -11,6 +11,8 @@ import numpy as np
 from gpusplit.io.writing import check_writable
 from gpusplit.model.display import Displayed
 from gpusplit.model.errors import InputError, import_extra, suggest
+from gpusplit.model.result import Result
+from gpusplit.studies.report.level_plot import check_has_levels, draw_levels
 from gpusplit.studies.sweep.rows import Row, read_results, varied_columns
 
 FILE_TYPES = (".png", ".svg", ".pdf")
@@ -59,16 +61,41 @@ def _pick_axis(rows: list[Row], x: str | None) -> str:
     return name
 
 
+def check_can_plot(out: str | os.PathLike[str]) -> None:
+    check_writable(out, FILE_TYPES)
+    import_extra("matplotlib.figure", "plot", "plot")
+
+
 def plot(results: Any, out: str | os.PathLike[str] | None = None, *, x: str | None = None, axes: Any = None) -> Any:
     """Draw one curve for each combination of the other parameters, on `axes` or a new figure. Returns the axes.
 
     `results` is a sweep's file, summary, rows or data frame, or the result for several pairs. `x` defaults to the
     numeric parameter with the most values. Hollow markers have not converged, and a triangle is an upper limit where no
     failure was seen. Exact zeros have no place on the scale and are left out. Many names against many are a heat map.
+
+    One result of splitting is drawn as its levels.
     """
     if out is not None:
-        check_writable(out, FILE_TYPES)
-    rows = _rows(results)
+        check_can_plot(out)
+    if isinstance(results, Result):
+        check_has_levels(results)
+        axes = axes or _new_axes((7, 4.4))
+        draw_levels(axes, results)
+    else:
+        axes = _draw_rows(_rows(results), x, axes)
+    if out is not None:
+        try:
+            axes.figure.savefig(out, dpi=150)
+        except OSError as error:
+            raise InputError(f"{out}: cannot be written: {error.strerror}") from None
+    return axes
+
+
+def _new_axes(inches: tuple[float, float]) -> Any:
+    return import_extra("matplotlib.figure", "plot", "plot").Figure(figsize=inches, layout="constrained").subplots()
+
+
+def _draw_rows(rows: list[Row], x: str | None, axes: Any) -> Any:
     x = "sink" if x is None and "nines" in rows[0] else _pick_axis(rows, x)
     others = [name for name in varied_columns(rows[0]) if name != x and len({str(row[name]) for row in rows}) > 1]
     others = ["source"] if "nines" in rows[0] else others
@@ -83,18 +110,11 @@ def plot(results: Any, out: str | os.PathLike[str] | None = None, *, x: str | No
     )
     by_names = len(others) == 1 and not any(_is_number(rows[0][name]) for name in (x, others[0]))
     as_map = by_names and (len(curves) > MOST_LEGENDS or "nines" in rows[0]) and any(row[side] for row in rows)
-    if axes is None:
-        figure = import_extra("matplotlib.figure", "plot", "plot").Figure
-        axes = figure(figsize=(8.5, 7.2) if as_map else (7, 4.4), layout="constrained").subplots()
+    axes = axes or _new_axes((8.5, 7.2) if as_map else (7, 4.4))
     if as_map:
         _draw_map(axes, rows, x, others[0], side)
     else:
         _draw_curves(axes, dict(sorted(curves.items())), x, others, side)
-    if out is not None:
-        try:
-            axes.figure.savefig(out, dpi=150)
-        except OSError as error:
-            raise InputError(f"{out}: cannot be written: {error.strerror}") from None
     return axes
 
 
