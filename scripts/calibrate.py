@@ -1,8 +1,9 @@
 """Check the error bars: how often does the 95% interval hold the true value?
 
-`methods` runs every sampler on small networks, `hard` runs `auto` on generated systems whose ways of failing compete,
-and `listed` runs it and `splitting` on those of tests/reference/hard. `adequacy` and `shortfall` check the figures over
-a profile, and `explain`'s expected shortfall, against brute force.
+`methods` runs every sampler on small networks. `hard` runs one method on generated systems whose failure modes compete,
+and `many-cuts` on generated systems that fail through very many cuts, half of them without reductions. `listed` runs
+`auto` and `splitting` on the cases of tests/reference/hard, and `cases` runs one method on those of any cases.json.
+`adequacy` and `shortfall` check the figures over a profile, and `explain`'s expected shortfall, against brute force.
 Exits with 1 if a requirement is missed; the other samplers are only reported.
 """
 
@@ -12,11 +13,15 @@ import multiprocessing
 import random
 import statistics
 import sys
+from collections.abc import Callable, Iterable
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
 from typing import Any, NamedTuple
 
-from bench.common import CASES, HARD_CASES, Case, header, row, run
+from bench.common import CASES, HARD_CASES, REFERENCE, Case, header, load_cases, row, run
 from hard.families import hard_case
+from hard.many_cuts import many_cuts_case
 from hard.planning import adequacy, shortfall
 
 import gpusplit
@@ -26,8 +31,9 @@ from gpusplit.model.settings import METHODS
 
 REQUIRED = ("auto", "splitting")
 LEAST_OVERALL, LEAST_IN_A_CASE, MOST_STANDARD_ERRORS = 0.93, 0.88, 5.0
-LEAST_CONVERGED = 0.95
+LEAST_CONVERGED, LEAST_CONVERGED_MANY_CUTS, LEAST_CONVERGED_UNREDUCED = 0.95, 0.9, 0.8
 HARD: dict[str, Any] = {"rel_error": 0.03, "time_limit": 15}
+MANY_CUTS: dict[str, Any] = {"rel_error": 0.03, "time_limit": 60}
 # Splitting runs to its time limit on most listed cases, and then warns.
 OTHERS: dict[str, Any] = {"time_limit": 5}
 KNOWN = (
@@ -130,24 +136,67 @@ def assess(by_case: dict[str, list[Verdict]]) -> tuple[list[object], bool]:
     ] >= LEAST_IN_A_CASE and farthest <= MOST_STANDARD_ERRORS
 
 
-def judge_hard(seed: int) -> tuple[str, Verdict, float]:
-    case = hard_case(seed)
-    result = run(case, seed=seed, **HARD)
-    return case["family"], verdict_of(case, result), result.seconds
+class Judged(NamedTuple):
+    group: str
+    """The row of the table that it counts in."""
+    seed: int
+    verdict: Verdict
+    seconds: float
 
 
-def hard(pool: ProcessPoolExecutor, arguments: argparse.Namespace) -> bool:
-    judged = list(pool.map(judge_hard, range(arguments.first, arguments.first + arguments.systems)))
-    header("Family", "Systems", "Converged", "Covered", "Most std. errors", "Median s")
-    for family in (*dict.fromkeys(each[0] for each in judged), "all"):
-        _, verdicts, seconds = zip(*(each for each in judged if family in (each[0], "all")), strict=True)
-        converged, covered = (statistics.mean(getattr(v, name) for v in verdicts) for name in ("converged", "covered"))
-        farthest = max((verdict.standard_errors for verdict in verdicts if verdict.converged), default=0.0)
-        row(family, len(verdicts), f"{converged:.1%}", f"{covered:.1%}", f"{farthest:.1f}", statistics.median(seconds))
-    for seed, (family, verdict, _) in enumerate(judged, arguments.first):
-        if not verdict.converged or verdict.standard_errors > 3:
-            print(f"{family} {seed}: {verdict}", file=sys.stderr)
-    return converged >= LEAST_CONVERGED and covered >= LEAST_OVERALL and farthest <= MOST_STANDARD_ERRORS
+def judge_generated(generate: Callable[[int], Case], settings: dict[str, Any], seed: int) -> Judged:
+    case = generate(seed)
+    result = run(case, seed=seed, **settings)
+    return Judged(case["family"], seed, verdict_of(case, result), result.seconds)
+
+
+def judge_stored(case: Case, settings: dict[str, Any], seed: int) -> Judged:
+    result = run(case, seed=seed, **settings)
+    return Judged(case["name"], seed, verdict_of(case, result), result.seconds)
+
+
+def tabulate(runs: Iterable[Judged], grouped_by: str) -> tuple[float, float, float]:
+    """Print a row for each group. Returns the shares converged and covered, and the largest converged miss."""
+    groups: dict[str, list[Judged]] = {}
+    for each in runs:
+        groups.setdefault(each.group, []).append(each)
+        if not each.verdict.converged or each.verdict.standard_errors > 3:
+            print(f"{each.group}, seed {each.seed}: {each.verdict}", file=sys.stderr, flush=True)
+    header(grouped_by, "Runs", "Converged", "Covered", "Most std. errors", "Median s")
+    groups["all"] = [each for group in groups.values() for each in group]
+    for name, group in groups.items():
+        converged = statistics.mean(each.verdict.converged for each in group)
+        covered = statistics.mean(each.verdict.covered for each in group)
+        farthest = max((each.verdict.standard_errors for each in group if each.verdict.converged), default=0.0)
+        seconds = statistics.median(each.seconds for each in group)
+        row(name, len(group), f"{converged:.1%}", f"{covered:.1%}", f"{farthest:.1f}", seconds)
+    return converged, covered, farthest
+
+
+def chosen_settings(arguments: argparse.Namespace, defaults: dict[str, Any]) -> dict[str, Any]:
+    given = {name: getattr(arguments, name) for name in ("method", "rel_error", "time_limit", "reduce")}
+    return defaults | {name: value for name, value in given.items() if value is not None}
+
+
+def generated(
+    generate: Callable[[int], Case], defaults: dict[str, Any], least_converged: float, pool: ProcessPoolExecutor,
+    arguments: argparse.Namespace,
+) -> bool:  # fmt: skip
+    judge_seed = partial(judge_generated, generate, chosen_settings(arguments, defaults))
+    seeds = range(arguments.first, arguments.first + arguments.systems)
+    converged, covered, farthest = tabulate(pool.map(judge_seed, seeds), "Family")
+    return converged >= least_converged and covered >= LEAST_OVERALL and farthest <= MOST_STANDARD_ERRORS
+
+
+def stored(pool: ProcessPoolExecutor, arguments: argparse.Namespace) -> bool:
+    cases = load_cases(arguments.cases.resolve().parent, arguments.cases)
+    settings, seeds = chosen_settings(arguments, MANY_CUTS), range(arguments.first, arguments.first + arguments.repeats)
+    jobs = [
+        pool.submit(judge_stored, cases[name], settings, seed) for name in arguments.only or cases for seed in seeds
+    ]
+    converged, _, farthest = tabulate((job.result() for job in jobs), "Case")
+    least_converged = 1.0 if settings.get("reduce", True) else LEAST_CONVERGED_UNREDUCED
+    return farthest <= MOST_STANDARD_ERRORS and (converged >= least_converged or arguments.method != "auto")
 
 
 def judge_listed(name: str, how: str, seed: int) -> Verdict:
@@ -195,19 +244,39 @@ def methods(pool: ProcessPoolExecutor, arguments: argparse.Namespace) -> bool:
 
 
 def main() -> int:
-    sections = {"methods": methods, "hard": hard, "listed": listed, "adequacy": adequacy, "shortfall": shortfall}
+    sections: dict[str, Callable[[ProcessPoolExecutor, argparse.Namespace], bool]] = {
+        "methods": methods,
+        "hard": partial(generated, hard_case, HARD, LEAST_CONVERGED),
+        "many-cuts": partial(generated, many_cuts_case, MANY_CUTS, LEAST_CONVERGED_MANY_CUTS),
+        "listed": listed,
+        "cases": stored,
+        "adequacy": adequacy,
+        "shortfall": shortfall,
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=f"of {', '.join(sections)}; by default all")
     parser.add_argument("--seeds", type=int, default=200, help="for auto and splitting, on each case")
     parser.add_argument("--other-seeds", type=int, default=10, help="for the other samplers, at --rel-error 0.1")
     parser.add_argument("--generated", type=int, default=6, help="small networks to generate")
-    parser.add_argument("--systems", type=int, default=500, help="systems to generate, for hard and adequacy")
+    parser.add_argument(
+        "--systems", type=int, default=500, help="systems to generate, for hard, many-cuts and adequacy"
+    )
     parser.add_argument("--first", type=int, default=0, help="the first seed, of runs and of networks")
     parser.add_argument("--methods", nargs="+", default=[method for method in METHODS if method != "bounds"])
+    parser.add_argument("--workers", type=int, default=available_cores(), help="processes, of one thread each")
+    one = parser.add_argument_group("for hard, many-cuts and cases")
+    one.add_argument("--method", choices=METHODS, default="auto")
+    one.add_argument("--rel-error", type=float, help="by default 0.03")
+    one.add_argument("--time-limit", type=float, help="by default 15 s for hard, and otherwise 60 s")
+    one.add_argument("--no-reduce", dest="reduce", action="store_false", default=None, help="for every system")
+    listing = parser.add_argument_group("for cases")
+    listing.add_argument("--cases", type=Path, default=REFERENCE / "unseen" / "cases.json", metavar="FILE")
+    listing.add_argument("--only", nargs="+", metavar="NAME", help="the cases to run; by default all")
+    listing.add_argument("--repeats", type=int, default=5, help="seeds for each case")
     arguments = parser.parse_args()
     if unknown := set(arguments.sections) - set(sections):
         parser.error(f"unknown section {unknown.pop()}")
-    with ProcessPoolExecutor(available_cores(), multiprocessing.get_context("spawn")) as pool:
+    with ProcessPoolExecutor(arguments.workers, multiprocessing.get_context("spawn")) as pool:
         verdicts = [sections[name](pool, arguments) for name in arguments.sections or sections]
     return 0 if all(verdicts) else 1
 

@@ -13,6 +13,7 @@ from gpusplit.cli import options
 ROOT = Path(__file__).resolve().parents[2]
 REFERENCE = ROOT / "tests" / "reference"
 DATA = ROOT.parent / "shared" / "data"
+SIDE_TABLES = ("supplies", "demands", "nodes", "risk_groups")
 Case = dict[str, Any]
 
 
@@ -23,19 +24,20 @@ def load_cases(folder: Path, listing: Path | None = None) -> dict[str, Case]:
     listed = json.loads((listing or folder / "cases.json").read_text(encoding="utf-8")) if folder.is_dir() else []
     for case in listed:
         keywords = options.keywords(parser.parse_args([case["network"], *case["args"]]))
-        files: dict[str, Any] = {name: folder / keywords[name] for name in ("supplies", "demands") if name in keywords}
+        files: dict[str, Any] = {name: folder / keywords[name] for name in SIDE_TABLES if name in keywords}
         case["keywords"] = keywords | files | {"network": folder / case["network"]}
     return {case["name"]: case for case in listed}
 
 
 CASES = load_cases(REFERENCE)
 HARD_CASES = load_cases(REFERENCE / "hard")
+UNSEEN_CASES = load_cases(REFERENCE / "unseen")
 SPEED_CASES = (REFERENCE / "benchmark.txt").read_text(encoding="utf-8").split()
 
 
 def run(case: Case, **settings: Any) -> gpusplit.Result:
     """On one CPU thread with seed 1, unless told otherwise."""
-    return gpusplit.estimate(**case["keywords"], **{"threads": 1, "backend": "cpu", "seed": 1, **settings})
+    return gpusplit.estimate(**case["keywords"] | {"threads": 1, "backend": "cpu", "seed": 1, **settings})
 
 
 def wnrv(result: gpusplit.Result) -> float:

@@ -21,14 +21,14 @@ def _rivals(rng: random.Random, count: int) -> list[float]:
     return [answer / 10 ** (0 if n == first else rng.choice([1, 6]) * rng.random()) for n in range(count)]
 
 
-def _solve(rising: Callable[[float], float], target: float, low: float, high: float) -> float:
+def solve(rising: Callable[[float], float], target: float, low: float, high: float) -> float:
     for _ in range(13):
         middle = (low + high) / 2
         low, high = (middle, high) if rising(middle) < target else (low, middle)
     return low
 
 
-def _two_state(capacity: int, down: float) -> Unit:
+def two_state(capacity: int, down: float) -> Unit:
     return Unit((0, capacity), (down, 1 - down))
 
 
@@ -38,8 +38,8 @@ def _fleet(rng: random.Random, count: int, continuous: bool) -> tuple[Unit, ...]
         rare, derated = 10 ** rng.uniform(-7, -2), rng.uniform(0.05, 0.3)
         return rng.choice(
             [
-                _two_state(size, down),
-                _two_state(size, down),
+                two_state(size, down),
+                two_state(size, down),
                 Unit((0, size - 10 * rng.randint(1, size // 20), size), (rare, derated, 1 - rare - derated)),
                 *[Unit((0, rng.choice([10, 40])), (rare, 1 - rare), rng.choice([30, 60]))] * (2 * continuous),
             ]
@@ -48,13 +48,13 @@ def _fleet(rng: random.Random, count: int, continuous: bool) -> tuple[Unit, ...]
     return tuple(rng.choices([kind() for _ in range(rng.randint(1, 4))], k=count))
 
 
-def _law(unit: Unit) -> Law:
+def law_of(unit: Unit) -> Law:
     if unit.width:
         return Law.uniform(unit.capacities[-1], unit.capacities[-1] + unit.width, unit.probabilities[0])
     return Law.discrete(unit.capacities, unit.probabilities)
 
 
-def _mesh(name: str, size: int, capacity: int, allowed: float) -> tuple[list[str], list[Link]]:
+def mesh(name: str, size: int, capacity: int, allowed: float) -> tuple[list[str], list[Link]]:
     """Each bus is joined to the next two round a ring, so that only four outages, of under size² sets, can part it."""
     buses = [f"{name}b{n}" for n in range(size if size >= 5 else 1)]
     law = Law.up_down(capacity, min(1e-3, (allowed / size**2) ** 0.25))
@@ -63,7 +63,7 @@ def _mesh(name: str, size: int, capacity: int, allowed: float) -> tuple[list[str
     ]
 
 
-def _case(links: Sequence[Link], answer: float, margin: float, **keywords: Any) -> Case:
+def case_of(links: Sequence[Link], answer: float, margin: float, **keywords: Any) -> Case:
     network = Network(tuple(dict.fromkeys(node for link in links for node in link[:2])), tuple(links))
     return {
         "keywords": {"network": network, **keywords},
@@ -99,7 +99,7 @@ def _tree(rng: random.Random, counts: Sequence[int], parents: Sequence[int], bus
         areas = []
         for n, fleet in enumerate(fleets):
             down = min(0.02, 10 ** (log_down * odds[n]))
-            circuit = _two_state(sizes[n], down)
+            circuit = two_state(sizes[n], down)
             if derated[n] and spreads[n] and sizes[n] > 10:
                 circuit = Unit((0, sizes[n] - 10, sizes[n]), (down, 0.1, 0.9 - down))
             load = means[n] + stress * spreads[n] + leaning[n] * sizes[n] * circuits[n] * (n > 0)
@@ -111,10 +111,10 @@ def _tree(rng: random.Random, counts: Sequence[int], parents: Sequence[int], bus
         return oracle.tree_of_areas(system(stress, log_down), [10**log_risk] * groups, supplies, step)
 
     wide, narrow, shared = _rivals(rng, 3)
-    stress = _solve(answer, wide, -16, 0)
-    log_down = _solve(lambda each: answer(stress, each), answer(stress) + narrow, -24, -1)
+    stress = solve(answer, wide, -16, 0)
+    log_down = solve(lambda each: answer(stress, each), answer(stress) + narrow, -24, -1)
     log_risk = (
-        _solve(lambda each: answer(stress, log_down, each), answer(stress, log_down) + shared, -20, -2) if groups else 0
+        solve(lambda each: answer(stress, log_down, each), answer(stress, log_down) + shared, -20, -2) if groups else 0
     )
     areas = system(stress, log_down)
     truth, margin = oracle.in_the_limit(
@@ -126,18 +126,18 @@ def _tree(rng: random.Random, counts: Sequence[int], parents: Sequence[int], bus
     links: list[Link] = []
     nodes, units, loads, members = list[list[str]](), list[dict[str, Any]](), list[dict[str, Any]](), []
     for n, area in enumerate(areas):
-        own, mesh = _mesh(f"a{n}", buses[n], sum(each.load for each in areas) + 10, MESH_SHARE * truth / len(areas))
+        own, lines = mesh(f"a{n}", buses[n], sum(each.load for each in areas) + 10, MESH_SHARE * truth / len(areas))
         nodes.append(own)
-        links += mesh
-        units += [{"node": rng.choice(own), "capacity": _law(unit)} for unit in area.units]
+        links += lines
+        units += [{"node": rng.choice(own), "capacity": law_of(unit)} for unit in area.units]
         parts = rng.choice([1, 2, 5])
         loads += [{"node": rng.choice(own), "demand": area.load / parts} for _ in range(parts)]
         ends = rng.choice(own), rng.choice(nodes[area.parent])
         for number, (circuit, risk) in enumerate(zip(area.circuits, area.risks, strict=True) if n else ()):
             ends = ends if rng.random() < 0.5 else (rng.choice(own), rng.choice(nodes[area.parent]))
-            links.append(Link(*ends, _law(circuit), f"tie {n}.{number}"))
+            links.append(Link(*ends, law_of(circuit), f"tie {n}.{number}"))
             members += [{"group": f"g{risk}", "probability": 10**log_risk, "link": links[-1].name}] * (risk is not None)
-    return _case(links, truth, margin, supplies=units, demands=loads, risk_groups=members or None)
+    return case_of(links, truth, margin, supplies=units, demands=loads, risk_groups=members or None)
 
 
 def areas(rng: random.Random) -> Case:
@@ -179,11 +179,11 @@ def ring(rng: random.Random) -> Case:
     demand, short, margin = _tuned_fleet(fleet, wide)
     down = math.sqrt(2 * narrow) / count
     truth = oracle.any_of(short, oracle.at_least_two(count + 1, down))
-    buses, links = _mesh("plant", rng.choice([1, 13, 40]), demand, MESH_SHARE * truth)
+    buses, links = mesh("plant", rng.choice([1, 13, 40]), demand, MESH_SHARE * truth)
     stops = [buses[0], *(f"r{n}" for n in range(count)), buses[0]]
     links += [Link(*ends, Law.up_down(demand, down)) for ends in zip(stops, stops[1:], strict=False)]
-    units = [{"node": rng.choice(buses), "capacity": _law(unit)} for unit in fleet]
-    return _case(links, truth, margin, supplies=units, demands=dict.fromkeys(stops[1:-1], demand / count))
+    units = [{"node": rng.choice(buses), "capacity": law_of(unit)} for unit in fleet]
+    return case_of(links, truth, margin, supplies=units, demands=dict.fromkeys(stops[1:-1], demand / count))
 
 
 def stages(rng: random.Random) -> Case:
@@ -196,26 +196,30 @@ def stages(rng: random.Random) -> Case:
         sizes.append(mean + rng.choice([-10, 0, 10]))
 
     def bundle(log_down: float) -> list[Unit]:
-        return [_two_state(size, 10**log_down) for size in sizes]
+        return [two_state(size, 10**log_down) for size in sizes]
 
     def bundle_short(log_down: float) -> float:
         return float(oracle.total(bundle(log_down), oracle.COARSE)[: demand // 10].sum())
 
-    log_down, circuits = _solve(bundle_short, rare, -12, -1), rng.randint(2, 4)
-    bundles = [fleet, bundle(log_down), [_two_state(demand, narrow ** (1 / circuits))] * circuits]
+    log_down, circuits = solve(bundle_short, rare, -12, -1), rng.randint(2, 4)
+    bundles = [fleet, bundle(log_down), [two_state(demand, narrow ** (1 / circuits))] * circuits]
     rng.shuffle(bundles)
-    links = [Link(f"n{n}", f"n{n + 1}", _law(unit)) for n, units in enumerate(bundles) for unit in units]
+    links = [Link(f"n{n}", f"n{n + 1}", law_of(unit)) for n, units in enumerate(bundles) for unit in units]
     truth = oracle.any_of(short, bundle_short(log_down), narrow)
-    return _case(links, truth, margin, source="n0", sink="n3", demand=demand, reduce=rng.random() < 0.3)
+    return case_of(links, truth, margin, source="n0", sink="n3", demand=demand, reduce=rng.random() < 0.3)
 
 
 FAMILIES = (areas, chain, areas, ring, areas, decoys, areas, stages)
 
 
-def hard_case(seed: int) -> Case:
+def draw_case(families: Sequence[Callable[[random.Random], Case]], seed: int) -> Case:
     """The families take turns. A draw is repeated until its answer is rare, and sharp enough to judge by."""
-    family, rng = FAMILIES[seed % len(FAMILIES)], random.Random(seed)
+    family, rng = families[seed % len(families)], random.Random(seed)
     while True:
         case = family(rng)
         if 1e-14 < case["unreliability"] < 1e-3 and case["margin"] < MOST_MARGIN * case["unreliability"]:
             return case | {"name": f"{family.__name__} {seed}", "family": family.__name__}
+
+
+def hard_case(seed: int) -> Case:
+    return draw_case(FAMILIES, seed)

@@ -5,7 +5,7 @@ import math
 import calibrate
 import pytest
 from hard import oracle
-from hard.families import FAMILIES
+from hard.families import FAMILIES, hard_case
 from scipy import stats
 
 import gpusplit
@@ -31,9 +31,8 @@ def test_auto_converges_and_agrees(name):
 
 
 @pytest.mark.parametrize("seed", [*range(2 * len(FAMILIES)), *WITH_NEAR_MISSES])
-def test_a_slice_of_the_generated_systems(seed, monkeypatch):
-    monkeypatch.setitem(calibrate.HARD, "time_limit", 120)
-    _, verdict, _ = calibrate.judge_hard(seed)
+def test_a_slice_of_the_generated_systems(seed):
+    verdict = calibrate.judge_generated(hard_case, calibrate.HARD | {"time_limit": 120}, seed).verdict
     assert verdict.converged and verdict.standard_errors <= STANDARD_ERRORS
 
 
