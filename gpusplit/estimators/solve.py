@@ -11,6 +11,8 @@ from gpusplit.core.problem.build import build_problem
 from gpusplit.core.problem.problem import Problem
 from gpusplit.core.problem.reductions import MANY_STATES, reduce
 from gpusplit.core.problem.series_parallel import FEW_STATES
+from gpusplit.core.problem.stages import split_into_stages
+from gpusplit.estimators.by_stages import answer_by_stages
 from gpusplit.estimators.methods import Method, load_method
 from gpusplit.model.question import APART, Question
 from gpusplit.model.result import Result
@@ -64,11 +66,31 @@ def _answer(question: Question, method: Method, run: Run) -> Result:
         elif transport.carries(transport.problem.lowest, run.check):
             result = certainly(0.0, "the demand is met even with everything at its lowest capacity")
         else:
-            smaller = _reduced(problem, run)
-            result = _checked(method(smaller, run), smaller, run)
+            result = _solved(_reduced(problem, run), method, run)
     except OutOfTime:
         result = nothing_known(run)
     return replace(result, warnings=(*problem.warnings, *result.warnings))
+
+
+def _solved(problem: Problem, method: Method, run: Run) -> Result:
+    """`auto` takes stages in series one by one. A method that was asked for by name gets the whole problem."""
+
+    def solve_stage(stage: Problem, part: Run) -> Result:
+        try:
+            transport = make_transport(stage)
+            if transport.carries(transport.problem.lowest, part.check):
+                return replace(certified(0.0, 0.0, 1.0, part.settings), method="exact")
+            stage = reduce(stage, MANY_STATES, part.check)
+            return _checked(method(stage, part), stage, part)
+        except OutOfTime:
+            return nothing_known(part)
+
+    settings = run.settings
+    may_split = settings.reduce and settings.method == "auto" and not settings.fixes_splitting
+    if may_split and len(stages := split_into_stages(problem)) > 1:
+        run.note(f"the network is {len(stages)} independent stages in series, and each was estimated by itself")
+        return answer_by_stages(stages, solve_stage, run)
+    return _checked(method(problem, run), problem, run)
 
 
 def _checked(result: Result, problem: Problem, run: Run) -> Result:
@@ -89,7 +111,7 @@ def _reduced(problem: Problem, run: Run) -> Problem:
     # `paths` takes linear time anyway, and must show a cycle in the user's own nodes.
     if not run.settings.reduce or run.settings.method == "paths":
         return problem
-    smaller = reduce(problem, MANY_STATES if run.settings.method in MANY_STATE_METHODS else FEW_STATES)
+    smaller = reduce(problem, MANY_STATES if run.settings.method in MANY_STATE_METHODS else FEW_STATES, run.check)
     if smaller.edges == problem.edges:
         return problem
     run.note(f"exact reductions left {smaller.edges:,} of {problem.edges:,} edges")

@@ -8,6 +8,9 @@ import numpy as np
 from gpusplit.core.jit.compiler import compiled_in_place, device, signed
 from gpusplit.core.jit.picking import first_above
 
+# Below the smallest answer that is handled. A merged law's ends never fall under it, so they stay possible.
+FLOOR = 1e-305
+
 
 class Laws(NamedTuple):
     """With a band's probability, the capacity is uniform on the integers low..high. A law's bands ascend."""
@@ -36,6 +39,15 @@ def ranges(starts: np.ndarray, counts: np.ndarray) -> np.ndarray:
 
 def law_of_band(laws: Laws) -> np.ndarray:
     return np.repeat(np.arange(len(laws.first) - 1), np.diff(laws.first))
+
+
+def is_discrete(laws: Laws) -> np.ndarray:
+    """bool [laws]"""
+    return ~np.logical_or.reduceat(laws.low < laws.high, laws.first[:-1])
+
+
+def appended(laws: Laws, more: Laws) -> Laws:
+    return Laws(np.append(laws.first, laws.first[-1] + more.first[1:]), *map(np.append, laws[1:], more[1:]))
 
 
 def tidy_laws(law: np.ndarray, probability: np.ndarray, low: np.ndarray, high: np.ndarray) -> Laws:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusplit.core.jit.compiler import compiled_in_place
-from gpusplit.core.problem.laws import Bands, Laws, by_component, chosen_laws
+from gpusplit.core.problem.laws import Bands, Laws, appended, by_component, chosen_laws
 
 
 class Graph(NamedTuple):
@@ -84,6 +84,11 @@ class Problem:
         return np.column_stack([self.tail, self.head, self.two_way, self.component])
 
     @property
+    def commodity_table(self) -> np.ndarray:
+        """int64 [commodities, 3], as `assemble` takes it."""
+        return np.column_stack([self.sources, self.sinks, self.demands])
+
+    @property
     def terminal(self) -> np.ndarray:
         """bool [nodes]"""
         return np.bincount(np.append(self.sources, self.sinks), minlength=self.nodes) > 0
@@ -92,6 +97,11 @@ class Problem:
     def shared(self) -> bool:
         """Whether some component drives several edges, so that edges are not independent."""
         return self.edges > self.components
+
+    @property
+    def unshared(self) -> np.ndarray:
+        """bool [edges]: whether each is its component's only edge."""
+        return np.bincount(self.component)[self.component] == 1
 
     @property
     def binary(self) -> bool:
@@ -129,12 +139,31 @@ class Problem:
 
     def with_laws(self, components: np.ndarray, laws: Laws) -> "Problem":
         """With these laws, in order, for those components."""
-        old, law_of = self.laws, self.law_of.copy()
-        law_of[components] = len(old.first) - 1 + np.arange(len(components))
-        both = Laws(np.append(old.first, old.first[-1] + laws.first[1:]), *map(np.append, old[1:], laws[1:]))
-        changed = replace(self, laws=both, law_of=law_of)
+        law_of = self.law_of.copy()
+        law_of[components] = len(self.laws.first) - 1 + np.arange(len(components))
+        changed = replace(self, laws=appended(self.laws, laws), law_of=law_of)
         vars(changed)["graph"] = self.graph  # cached, and the same
         return changed
+
+    def with_edges(
+        self, edges: np.ndarray, laws: Laws | None = None, law_of: np.ndarray | None = None,
+        commodities: np.ndarray | None = None,
+    ) -> "Problem":  # fmt: skip
+        """For reductions: these arguments of `assemble` take the place of its own. Edges may bring new nodes."""
+        nodes = max(self.nodes, int(edges[:, :2].max(initial=0)) + 1)
+        law_of = self.law_of if law_of is None else law_of
+        commodities = self.commodity_table if commodities is None else commodities
+        changed = assemble(nodes, edges, laws or self.laws, law_of, commodities)
+        return replace(changed, unit=self.unit, warnings=self.warnings)
+
+    def without_unused_nodes(self) -> "Problem":
+        ends = (self.tail, self.head, self.sources, self.sinks)
+        used = np.bincount(np.concatenate(ends), minlength=self.nodes) > 0
+        if used.all():
+            return self
+        number = np.cumsum(used) - 1
+        tail, head, sources, sinks = (number[each] for each in ends)
+        return replace(self, nodes=int(used.sum()), tail=tail, head=head, sources=sources, sinks=sinks, node_names=())
 
 
 def _renumbered(numbers: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from gpusplit.core.jit.compiler import compiled_in_place, signed
+from gpusplit.core.problem.laws import appended, laws_from
 from gpusplit.core.problem.problem import Graph, Problem
 
 
@@ -25,9 +26,12 @@ def _flood(
                     waiting += 1
 
 
-def _labels(problem: Problem, usable: np.ndarray, roots: np.ndarray, backwards: int = 0) -> np.ndarray:
-    """`usable` goes by edge."""
-    label, arcs = np.full(problem.nodes, -1), np.column_stack([usable, usable & problem.two_way]).ravel()
+def labels(
+    problem: Problem, usable: np.ndarray, roots: np.ndarray, backwards: int = 0, any_direction: bool = False
+) -> np.ndarray:
+    """int64 [nodes]: the first of the roots that reaches each over `usable` edges, or -1."""
+    label = np.full(problem.nodes, -1)
+    arcs = np.column_stack([usable, usable & (problem.two_way | any_direction)]).ravel()
     _flood(problem.graph, arcs, backwards, label, roots, np.empty(problem.nodes, np.int64))
     return label
 
@@ -71,7 +75,7 @@ def useful_edges(problem: Problem) -> np.ndarray:
     """bool [edges]"""
     usable = (problem.highest > 0)[problem.component]
     if not problem.two_way.all():
-        on_route = (_labels(problem, usable, problem.sources) >= 0) & (_labels(problem, usable, problem.sinks, 1) >= 0)
+        on_route = (labels(problem, usable, problem.sources) >= 0) & (labels(problem, usable, problem.sinks, 1) >= 0)
         usable &= on_route[problem.tail] & on_route[problem.head]
     kept = np.zeros(problem.nodes, bool)
     _drop_dead_ends(problem.graph, usable, problem.terminal, kept, np.zeros((6, problem.nodes), np.int64))
@@ -84,7 +88,7 @@ def _perfect(problem: Problem) -> np.ndarray:
 
 def joined_nodes(problem: Problem) -> np.ndarray:
     """int64 [nodes]: one name for all nodes that are joined by two-way edges which can neither fail nor limit."""
-    return _labels(problem, _perfect(problem) & problem.two_way, np.arange(problem.nodes))
+    return labels(problem, _perfect(problem) & problem.two_way, np.arange(problem.nodes))
 
 
 def fused_nodes(problem: Problem) -> np.ndarray:
@@ -94,5 +98,27 @@ def fused_nodes(problem: Problem) -> np.ndarray:
     if not perfect.any():
         return np.arange(problem.nodes)
     if len(problem.demands) == 1:  # what the source reaches so is a source too, and likewise at the sink
-        label = np.maximum(_labels(problem, perfect, problem.sources), _labels(problem, perfect, problem.sinks, 1))
+        label = np.maximum(labels(problem, perfect, problem.sources), labels(problem, perfect, problem.sinks, 1))
     return np.where(label >= 0, label, joined_nodes(problem))
+
+
+def without_repeats(problem: Problem) -> Problem:
+    """Edges in series carry one flow, so a component need drive only one of them. Its others become perfect.
+
+    A risk group along a route, or a failing node of a question of connectivity, may then be an ordinary edge.
+    The problem may be folded.
+    """
+    if not problem.shared:
+        return problem
+    tail, head, links = problem.tail, problem.head, problem.tail != problem.head
+    inner = (np.bincount(np.append(tail[links], head[links]), minlength=problem.nodes) == 2) & ~problem.terminal
+    chain = labels(problem, inner[tail] & inner[head], np.flatnonzero(inner), any_direction=True)
+    chain = np.maximum(chain[tail], chain[head])
+    chained = np.flatnonzero((chain >= 0) & ~problem.unshared)
+    firsts = np.unique(problem.component[chained] * problem.nodes + chain[chained], return_index=True)[1]
+    if not len(repeats := np.delete(chained, firsts)):
+        return problem
+    edges, ceiling = problem.edge_table, int(problem.demands.max())
+    edges[repeats, 3] = problem.components + np.arange(len(repeats))
+    law_of = np.append(problem.law_of, np.full(len(repeats), len(problem.laws.first) - 1))
+    return problem.with_edges(edges, appended(problem.laws, laws_from([[(1.0, ceiling, ceiling)]])), law_of)

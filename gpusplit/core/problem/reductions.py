@@ -1,24 +1,38 @@
 """Exact reductions: drop what cannot carry flow, contract what cannot fail or limit, and merge the rest."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from gpusplit.core.problem import series_parallel
+from gpusplit.core.problem.blocks import with_blocks_as_edges
+from gpusplit.core.problem.folding import folded, unfolded
 from gpusplit.core.problem.laws import Laws
 from gpusplit.core.problem.problem import Problem, assemble
-from gpusplit.core.problem.pruning import fused_nodes, useful_edges
+from gpusplit.core.problem.pruning import fused_nodes, useful_edges, without_repeats
 
 MANY_STATES = 30_000
-MOST_ROUNDS = 4
+# Each round may lay bare more to reduce. Once the rounds have gone through so many edges, one more is worth its time
+# only if the last left less than this share of them.
+MOST_ROUNDS, CHEAP_EDGES, GOOD_PROGRESS = 16, 50_000, 0.95
 
 
-def reduce(problem: Problem, most_states: int = series_parallel.FEW_STATES) -> Problem:
-    """A smaller problem with the same unreliability. The given one must be able both to fail and to work."""
-    problem = _as_connectivity(problem)
+def reduce(
+    problem: Problem, most_states: int = series_parallel.FEW_STATES, check: Callable[[], None] = lambda: None
+) -> Problem:
+    """A smaller problem with the same unreliability. The given one must be able both to fail and to work.
+
+    `check` is called between steps, and may raise to abandon the work.
+    """
+    problem, work = _as_connectivity(problem), 0
     for _ in range(MOST_ROUNDS):
-        problem = _reduce_once(problem, most_states)
-        if (fused_nodes(problem) == np.arange(problem.nodes)).all():
+        check()
+        before, work = problem.edges, work + problem.edges
+        problem, again = _merged(_pruned(problem), most_states, check)
+        if not again and (fused_nodes(problem) == np.arange(problem.nodes)).all():
+            break
+        if problem.edges >= before * (GOOD_PROGRESS if work > CHEAP_EDGES else 1):
             break
     return problem
 
@@ -40,7 +54,7 @@ def _as_connectivity(problem: Problem) -> Problem:
     return replace(assemble(problem.nodes, edges, switched, problem.law_of, commodities), warnings=problem.warnings)
 
 
-def _reduce_once(problem: Problem, most_states: int) -> Problem:
+def _pruned(problem: Problem) -> Problem:
     name = fused_nodes(problem)
     if problem.demands[name[problem.sources] != name[problem.sinks]].max() < problem.demands.max():
         name = np.arange(problem.nodes)  # the laws are clipped at the largest demand, which must stay
@@ -51,17 +65,30 @@ def _reduce_once(problem: Problem, most_states: int) -> Problem:
     commodities = commodities[commodities[:, 0] != commodities[:, 1]]
     if len(commodities) == 1 and not problem.two_way.all():
         edges = _pointed(edges, *commodities[0, :2])
-    terminal = np.bincount(commodities[:, :2].ravel(), minlength=problem.nodes) > 0
-    smaller = on_used_nodes(problem.nodes, *series_parallel.merge(problem, edges, terminal, most_states), commodities)
-    return replace(smaller, unit=problem.unit, warnings=problem.warnings)
+    return problem.with_edges(edges, commodities=commodities)
+
+
+def _merged(problem: Problem, most_states: int, check: Callable[[], None]) -> tuple[Problem, bool]:
+    """With edges in series, edges in parallel and small blocks merged; and whether another round may do more."""
+
+    def in_series_and_parallel(each: Problem) -> Problem:
+        check()
+        merged = series_parallel.merge(each, each.edge_table, each.terminal, most_states)
+        return each.with_edges(*merged).without_unused_nodes()
+
+    whole = folded(problem)
+    merged = in_series_and_parallel(without_repeats(whole))
+    check()
+    smaller = with_blocks_as_edges(merged, most_states, check)
+    again = smaller is not merged or (problem.shared and merged.edges < whole.edges)
+    if whole is not problem:  # a folded edge may also be in series with one that leads into it or out of it
+        smaller = in_series_and_parallel(unfolded(smaller))
+    return smaller.without_unused_nodes(), again
 
 
 def on_used_nodes(nodes: int, edges: np.ndarray, laws: Laws, law_of: np.ndarray, commodities: np.ndarray) -> Problem:
-    """`assemble`, without the nodes that no edge or commodity has. The rows are renumbered in place."""
-    used = np.bincount(np.append(edges[:, :2], commodities[:, :2]), minlength=nodes) > 0
-    number = np.cumsum(used) - 1
-    edges[:, :2], commodities[:, :2] = number[edges[:, :2]], number[commodities[:, :2]]
-    return assemble(int(used.sum()), edges, laws, law_of, commodities)
+    """`assemble`, without the nodes that no edge or commodity has."""
+    return assemble(nodes, edges, laws, law_of, commodities).without_unused_nodes()
 
 
 def _pointed(edges: np.ndarray, source: int, sink: int) -> np.ndarray:
