@@ -47,7 +47,9 @@ def progress_bar() -> Iterator[Callable[[Any], None]]:
 
         def show(progress: Any) -> None:
             error = f" ± {progress.rel_error:.1%}" if progress.rel_error < 10 else ""
-            bar.set_description_str(f"{progress.unreliability:.4g}{error}", refresh=False)
+            bar.set_description_str(
+                f"{progress.unreliability:.4g}{error}" * (progress.unreliability > 0), refresh=False
+            )
             bar.update(max(0.0, progress.fraction - bar.n))
 
         yield show

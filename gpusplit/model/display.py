@@ -1,5 +1,6 @@
 """What every result offers a notebook, the terminal and the page: flat records, and tables of text."""
 
+import math
 from collections.abc import Mapping, Sequence
 from html import escape
 from typing import Any, NamedTuple
@@ -10,6 +11,7 @@ from gpusplit.model.figure import Figure
 # Each unit of time, its seconds, and the least that is told in it.
 _SPANS = (("days", 86_400, 4), ("hours", 3600, 1000 / 60), ("minutes", 60, 1), ("seconds", 1, 0.01))
 SECONDS_PER_YEAR = 365 * 86_400
+UNKNOWN = "unknown"
 
 
 class Table(NamedTuple):
@@ -32,10 +34,17 @@ def rounded(value: float) -> str:
     return f"{float(f'{value:.3g}'):,.0f}" if 100 <= value < 1e15 else f"{value:.3g}"
 
 
+def shown(value: float, style: str) -> str:
+    """NaN stands for a figure that is not known."""
+    return UNKNOWN if math.isnan(value) else format(value, style)
+
+
 def plus_minus(figure: Figure) -> str:
     def number(value: float, digits: int) -> str:
         return f"{value:,.0f}" if 10**digits <= value + 0.5 < 1e9 else f"{value:.{digits}g}"
 
+    if not figure.is_known:
+        return UNKNOWN
     return number(figure.value, 4) + f" ± {number(figure.std_error, 2)}" * (figure.std_error > 1e-6 * figure.value)
 
 
@@ -48,13 +57,15 @@ def time_a_year(probability: float) -> str:
 
 
 def flat(record: Mapping[str, Any]) -> dict[str, Any]:
-    """One plain value a column: a figure's parts and an interval's ends get columns of their own."""
+    """One plain value a column: a figure's parts and an interval's ends get columns of their own. NaN is blank."""
     row: dict[str, Any] = {}
     for name, value in record.items():
         if isinstance(value, Mapping):
             row |= {name if key == "value" else f"{name}_{key}": item for key, item in flat(value).items()}
         elif name.endswith(("ci", "bounds", "bracket")):
             row[name + "_low"], row[name + "_high"] = value or (None, None)
+        elif isinstance(value, float) and math.isnan(value):
+            row[name] = None
         else:
             row[name] = "; ".join(map(str, value)) if isinstance(value, tuple | list) else value
     return row

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-from gpusplit.model.display import Displayed, Table, flat, plus_minus
+from gpusplit.model.display import UNKNOWN, Displayed, Table, flat, plus_minus
 from gpusplit.model.figure import Figure
 from gpusplit.model.result import Result, json_ready
 
@@ -51,6 +51,8 @@ def is_shown(share: Figure) -> bool:
 
 
 def _percent(figure: Figure) -> str:
+    if figure.std_error >= 1:
+        return UNKNOWN
     return f"{figure.value:.1%}" + f" ± {figure.std_error:.1%}" * (figure.std_error >= LEAST_SHOWN)
 
 
@@ -70,7 +72,8 @@ class Explanation(Displayed):
     shortfall_distribution: tuple[ShortfallRange, ...] = ()
     single_points: tuple[CutShare, ...] = ()
     """The likeliest of the elements that can cause failure alone."""
-    single_point_count: int = 0
+    single_point_count: int | None = 0
+    """None if the run was stopped before they were counted."""
     single_point_share: Figure | None = None
     """Of the failures, those that hold any of them."""
 
@@ -84,7 +87,8 @@ class Explanation(Displayed):
     def to_dict(self) -> dict[str, Any]:
         """The result's keys, and the others beside them."""
         content = json_ready(asdict(self))
-        return {**content.pop("result"), **content}
+        del content["result"]
+        return self.result.to_dict() | content
 
     def records(self) -> list[dict[str, Any]]:
         rows: list[dict[str, Any]] = [
@@ -105,7 +109,7 @@ class Explanation(Displayed):
             {"kind": "shortfall", "name": f"{each.low:g} to {each.high:g}", "share": each.probability}
             for each in self.shortfall_distribution
         ]
-        whole = Figure(self.result.unreliability, self.result.std_error, self.result.ci)
+        whole = Figure(self.result.figures()["unreliability"], self.result.std_error, self.result.ci)
         rows.insert(0, {"kind": "unreliability", "name": "", "probability": whole})
         return [
             flat({key: vars(value) if isinstance(value, Figure) else value for key, value in row.items()})
@@ -114,8 +118,11 @@ class Explanation(Displayed):
 
     def summary(self) -> list[tuple[str, str]]:
         rows, count = self.result.summary(), self.single_point_count
+        said = UNKNOWN if count is None else ""
         if self.single_point_share:
-            said = f"{count:,}, in {_percent(self.single_point_share)} of the failures" if count else "none"
+            share = _percent(self.single_point_share).replace(UNKNOWN, "an unknown share")
+            said = f"{count:,}, in {share} of the failures" if count else "none"
+        if said:
             rows.insert(next(at for at, row in enumerate(rows) if row[0] == "method"), ("single points", said))
         return rows
 
@@ -125,9 +132,8 @@ class Explanation(Displayed):
             return Table(title, ("share of failures", "probability", what), rows)
 
         singles = [cut for cut in self.single_points if is_shown(cut.share)] or self.single_points[:3]
-        some = f": the likeliest {len(singles)} of {self.single_point_count:,}" * (
-            len(singles) < self.single_point_count
-        )
+        count = self.single_point_count or 0
+        some = f": the likeliest {len(singles)} of {count:,}" * (len(singles) < count)
         several = [cut for cut in self.cuts if is_shown(cut.share) and (len(cut.links) > 1 or not singles)]
         links, ranks = [link for link in self.links if is_shown(link.share)], [link.rank for link in self.links]
         falls = [

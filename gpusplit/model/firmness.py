@@ -1,9 +1,10 @@
 """What `firm` returns."""
 
+import math
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from gpusplit.model.display import Displayed, Table, flat
+from gpusplit.model.display import UNKNOWN, Displayed, Table, flat, shown
 from gpusplit.model.result import json_ready
 from gpusplit.model.version import __version__
 
@@ -12,7 +13,7 @@ from gpusplit.model.version import __version__
 class Trial:
     demand: float
     unreliability: float
-    """With a profile, the mean over its periods."""
+    """With a profile, the mean over its periods. NaN if it is unknown."""
     ci: tuple[float, float]
     verdict: str
     """met, missed or undecided."""
@@ -23,7 +24,10 @@ class Trial:
 @dataclass(frozen=True)
 class Firm(Displayed):
     demand: float
-    """The largest that was shown to meet the target: the loads' total, at a profile's peak; or the largest pair's."""
+    """The largest that was shown to meet the target: the loads' total, at a profile's peak; or the largest pair's.
+
+    NaN if the search was stopped before any was.
+    """
     bracket: tuple[float, float]
     """The true figure lies in here. The ends differ where noise, or the search's grid, cannot decide."""
     target: float
@@ -49,18 +53,17 @@ class Firm(Displayed):
 
     def summary(self) -> list[tuple[str, str]]:
         def span(low: float, high: float) -> str:
-            return (
-                f"{low:.12g}"
-                if low == high
-                else f"between {low:.12g} and {high:.12g}; only the first is shown to be safe"
-            )
+            if math.isnan(self.demand):
+                return UNKNOWN + f", but at most {high:.12g}" * (high < math.inf)
+            between = f"between {low:.12g} and {high:.12g}; only the first is shown to be safe"
+            return f"{low:.12g}" if low == high else between
 
         target = f"{self.target:g}" if self.target_lole is None else f"a LOLE of {self.target_lole:g} h"
         rows = [(f"firm demand at {target}:", span(*self.bracket))]
         if self.scale_bracket:
             rows = [
                 (f"firm scale at {target}:", span(*self.scale_bracket)),
-                ("demand at that scale:", f"{self.demand:.12g}"),
+                ("demand at that scale:", shown(self.demand, ".12g")),
             ]
         return rows + [("note:", note) for note in self.notes]
 
@@ -69,7 +72,7 @@ class Firm(Displayed):
         rows = [
             (
                 f"{trial.demand if trial.demand_scale is None else trial.demand_scale:.12g}",
-                f"{trial.unreliability * hours:.4g}",
+                shown(trial.unreliability * hours, ".4g"),
                 f"{trial.ci[0] * hours:.4g} to {trial.ci[1] * hours:.4g}",
                 trial.verdict,
             )

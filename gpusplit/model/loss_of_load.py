@@ -6,7 +6,7 @@ from typing import Any, overload
 
 import numpy as np
 
-from gpusplit.model.display import Displayed, Table, flat, plus_minus
+from gpusplit.model.display import UNKNOWN, Displayed, Table, flat, plus_minus
 from gpusplit.model.figure import Figure
 from gpusplit.model.result import json_ready
 from gpusplit.model.version import __version__
@@ -77,9 +77,9 @@ class Losses(Sequence[Loss]):
     def likeliest(self) -> int:
         """Of the periods that may be the likeliest to fall short, the one that loses most; else the highest."""
         (hours, energy), (error, _) = self._figures[:2]
-        return int(
-            (energy * (hours + error >= hours.max())).argmax() if hours.any() else np.argmax(self._labels["demand"])
-        )
+        if not (hours > 0).any():
+            return int(np.argmax(self._labels["demand"]))
+        return int((energy * (hours + error >= hours.max())).argmax())
 
     def worst(self, count: int) -> list[Loss]:
         """By energy, of those that stand clear of their error."""
@@ -136,6 +136,8 @@ class Adequacy(Displayed):
     def summary(self) -> list[tuple[str, str]]:
         def line(figure: Figure, unit: str) -> str:
             interval = f"{self.confidence * 100:g}% interval {figure.ci[0]:.5g} to {figure.ci[1]:.5g}"
+            if not figure.is_known:
+                return f"{UNKNOWN}  ({interval} {unit})"
             return f"{figure.value:.5g} {unit}  ({interval if figure.std_error else 'exact'})"
 
         state = "" if self.converged else "  (not converged)"

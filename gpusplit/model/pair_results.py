@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from gpusplit.model.display import SECONDS_PER_YEAR, Table, flat, time_a_year
+from gpusplit.model.display import SECONDS_PER_YEAR, UNKNOWN, Table, flat, time_a_year
 from gpusplit.model.question import APART
 from gpusplit.model.result import Result
 
@@ -13,6 +13,8 @@ LISTED = 20
 
 @dataclass(frozen=True)
 class PairResult:
+    """An unanswered pair has NaN for its figures, and only an interval."""
+
     source: str
     sink: str
     demand: float | None
@@ -31,11 +33,15 @@ class PairResult:
 
     @staticmethod
     def of(source: str, sink: str, demand: float | None, result: Result, both_ways: bool) -> "PairResult":
-        chance = result.unreliability
+        chance, error = (result.unreliability, result.std_error) if result.is_known else (math.nan, math.nan)
         return PairResult(
-            source, sink, demand, chance, result.std_error, result.ci, 0.0 - math.log10(chance) if chance else math.inf,
+            source, sink, demand, chance, error, result.ci, 0.0 - math.log10(chance) if chance else math.inf,
             chance * SECONDS_PER_YEAR / 60, result.converged, result.method, result.warnings, both_ways,
         )  # fmt: skip
+
+    @property
+    def answered(self) -> bool:
+        return not math.isnan(self.unreliability)
 
 
 @dataclass(frozen=True, repr=False)
@@ -44,18 +50,25 @@ class PairResults(Result):
 
     pairs: tuple[PairResult, ...] = ()
 
+    @property
+    def unanswered(self) -> int:
+        return sum(not pair.answered for pair in self.pairs)
+
+    def to_dict(self) -> dict[str, Any]:
+        return super().to_dict() | {"unanswered": self.unanswered}
+
     def records(self) -> list[dict[str, Any]]:
         note = {"note": APART} if APART in self.notes else {}
         return [flat(vars(pair)) | note for pair in self.pairs]
 
     def summary(self) -> list[tuple[str, str]]:
-        return [
-            ("pairs", f"{len(self.pairs):,}; the next figure is that any of them is not served"),
-            *super().summary(),
-        ]
+        count = f"{len(self.pairs):,}" + f", of which {self.unanswered:,} are unanswered" * bool(self.unanswered)
+        return [("pairs", f"{count}; the next figure is that any of them is not served"), *super().summary()]
 
     def tables(self) -> list[Table]:
-        worst = sorted(self.pairs, key=lambda pair: -pair.unreliability)[:LISTED]
+        answered = [pair for pair in self.pairs if pair.answered]
+        worst = sorted(answered, key=lambda pair: -pair.unreliability)[:LISTED]
+        unanswered = [pair for pair in self.pairs if not pair.answered]
         with_demands = any(pair.demand is not None for pair in worst)
 
         def cells(pair: PairResult) -> list[str]:
@@ -64,15 +77,17 @@ class PairResults(Result):
                 if pair.std_error > 5e-4 * pair.unreliability > 0
                 else ""
             )
-            figure = (
-                f"{pair.unreliability:.3g}{error}"
-                if pair.unreliability or not pair.ci[1]
-                else f"below {pair.ci[1]:.2g}"
-            )
+            figure = f"{pair.unreliability:.3g}{error}"
             demand = ["any" if pair.demand is None else f"{pair.demand:,.12g}"] * with_demands
             ends = f"{pair.source} to {pair.sink}" + ("" if pair.converged else "  (not converged)")
             return [figure, f"{pair.nines:.2f}", time_a_year(pair.unreliability), *demand, ends]
 
-        title = "Each pair" if len(worst) == len(self.pairs) else f"The worst {len(worst)} of {len(self.pairs):,} pairs"
+        title = f"The worst {len(worst)} of {len(answered):,} {'answered ' * bool(unanswered)}pairs"
         header = ["unavailability", "nines", "in a year", *["demand"] * with_demands, "pair"]
-        return [Table(title, header, [cells(pair) for pair in worst])]
+        some = f": the first {LISTED} of {len(unanswered):,}" * (len(unanswered) > LISTED)
+        limits = [(UNKNOWN, f"{pair.ci[1]:.2g}", f"{pair.source} to {pair.sink}") for pair in unanswered[:LISTED]]
+        tables = [
+            Table("Each pair" if len(worst) == len(self.pairs) else title, header, [cells(pair) for pair in worst]),
+            Table("Unanswered pairs" + some, ("unavailability", "at most", "pair"), limits),
+        ]
+        return [table for table in tables if table.rows]

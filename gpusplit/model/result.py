@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from gpusplit.model.display import Displayed, flat
+from gpusplit.model.display import UNKNOWN, Displayed, flat, shown
 from gpusplit.model.version import __version__
 
 
@@ -64,30 +64,41 @@ class Result(Displayed):
                 object.__setattr__(self, name, (float(ends[0]), float(ends[1])))
         object.__setattr__(self, "converged", bool(self.converged))
 
+    @property
+    def is_known(self) -> bool:
+        """False if the run ended before it met any failure. Only the interval then says anything."""
+        return self.unreliability > 0 or self.ci[1] == 0 or self.converged
+
+    def figures(self) -> dict[str, float]:
+        """The two probabilities as tables and JSON hold them: NaN if the run ended before it had any estimate."""
+        estimated = self.is_known or self.details.get("replications")
+        return {name: getattr(self, name) if estimated else math.nan for name in ("unreliability", "reliability")}
+
     def __repr__(self) -> str:
         name = "reliability" if self.reliability < self.unreliability else "unreliability"
         low, high = self.reliability_ci if name == "reliability" else self.ci
         return (
-            f"Result({name}={getattr(self, name):.5g}, {self.confidence * 100:g}% interval=[{low:.5g}, {high:.5g}], "
+            f"Result({name}={shown(self.figures()[name], '.5g')}, "
+            f"{self.confidence * 100:g}% interval=[{low:.5g}, {high:.5g}], "
             f"rel_error={self.rel_error:.2g}, method={self.method!r}, converged={self.converged})"
         )
 
     def to_dict(self) -> dict[str, Any]:
-        return json_ready(asdict(self))
+        return json_ready(asdict(self) | self.figures())
 
     def records(self) -> list[dict[str, Any]]:
-        return [flat({name: value for name, value in vars(self).items() if name != "levels"})]
+        return [flat({name: value for name, value in vars(self).items() if name != "levels"} | self.figures())]
 
     def summary(self) -> list[tuple[str, str]]:
         name = "reliability" if self.reliability < self.unreliability else "unreliability"
         low, high = self.reliability_ci if name == "reliability" else self.ci
-        rows = [(name, f"{getattr(self, name):.6g}" + ("  (exact)" if self.bounds and not self.std_error else ""))]
+        value = f"{getattr(self, name):.6g}" if self.is_known else UNKNOWN
+        rows = [(name, value + ("  (exact)" if self.bounds and not self.std_error else ""))]
         if self.std_error:
             interval = "certified" if self.bounds == self.ci else f"{self.confidence * 100:g}% interval"
             rows.append((interval, f"{low:.6g} to {high:.6g}"))
-            rows.append(
-                ("rel. error", f"{self.rel_error * 100:.3g}%" + ("" if self.converged else "  (not converged)"))
-            )
+            error = f"{self.rel_error * 100:.3g}%" if self.is_known else UNKNOWN
+            rows.append(("rel. error", error + ("" if self.converged else "  (not converged)")))
         rows.append(("method", f"{self.method} on {self.backend}, seed {self.seed}, {self.seconds:.2g} s"))
         return rows + [("note", note) for note in self.notes]
 

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from gpusplit.core.montecarlo.run import Progress, Run
-from gpusplit.core.montecarlo.summary import student_quantile
 from gpusplit.estimators.adequacy.estimates import limits
 from gpusplit.estimators.adequacy.sampler import METHODS, assess
 from gpusplit.estimators.adequacy.tally import columns_of
@@ -58,13 +57,12 @@ def over_periods(question: Question, profiles: Profiles, run: Run) -> Adequacy:
     for note in profiles.notes:
         run.note(note)
     year = make_year(question, profiles, settings.reduce)
-    (value, error, replications), method, warnings, details = assess(year, run)
+    (value, error, low, high), method, warnings, details = assess(year, run)
     if settings.backend not in ("auto", "cpu"):
         run.note(f"states over a profile are judged on the CPU; back end {settings.backend} at most walked trees")
-    reach = student_quantile(replications, settings.confidence) * error
-    reach += _approximation(question, value, limits(year))
-    figures = np.array([value, error, np.maximum(0.0, value - reach), np.minimum(limits(year), value + reach)])
-    figures[3] = np.maximum(figures[3], value)
+    reach = _approximation(question, np.nan_to_num(value), limits(year))
+    high = np.fmax(value, np.minimum(limits(year), high + reach))
+    figures = np.array([value, error, np.maximum(0.0, low - reach), high])
     figures *= profiles.hours * np.array([[1.0], [year.unit]])
     at, name = columns_of(year), question.network.node_name
     by_period = np.empty_like(figures[..., at.periods :])

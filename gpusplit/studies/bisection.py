@@ -14,10 +14,12 @@ TRIAL_TIME = 1 / 3
 
 class Reading(NamedTuple):
     value: float
+    """NaN if it is unknown."""
     ci: tuple[float, float]
     limits: tuple[float, float]
     """What a verdict may rest on."""
     warnings: tuple[str, ...]
+    converged: bool
 
 
 def _roundest(low: int, high: int) -> int:
@@ -35,26 +37,38 @@ class Bisection:
     ) -> None:
         self._estimate, self._target, self._run, self._precision = estimate, target, run, precision
         self.trials: dict[int, tuple[Reading, str]] = {}
-        self._widest = 0.0
+        self._widest, self._out_of_time = 0.0, False
+
+    def _read(self, steps: int, rel_error: float) -> Reading:
+        confidence = 1 - (1 - self._run.settings.confidence) / VERDICTS
+        name = f"{steps} to {rel_error}"
+        part = self._run.part(name, TRIAL_TIME, quiet=True, rel_error=rel_error, confidence=confidence)
+        reading = self._estimate(steps, part)
+        self._out_of_time |= part.expired() and not reading.converged and self._judged(reading) == "undecided"
+        return reading
+
+    def _judged(self, reading: Reading) -> str:
+        low, high = reading.limits
+        return "met" if high <= self._target else "missed" if low > self._target else "undecided"
 
     def _verdict(self, steps: int) -> str:
         """A rough estimate decides most; only close calls get the full precision."""
         run, goal = self._run, self._run.settings.rel_error
         if steps not in self.trials:
-            for rel_error in (ROUGH_ERROR, goal) if goal < ROUGH_ERROR else (goal,):
-                confidence = 1 - (1 - run.settings.confidence) / VERDICTS
-                part = run.part(
-                    f"{steps} to {rel_error}", TRIAL_TIME, quiet=True, rel_error=rel_error, confidence=confidence
-                )
-                reading = self._estimate(steps, part)
-                low, high = reading.limits
-                verdict = "met" if high <= self._target else "missed" if low > self._target else "undecided"
-                if verdict != "undecided" or run.expired():
-                    break
-            self.trials[steps] = reading, verdict
+            reading = self._read(steps, max(goal, ROUGH_ERROR))
+            if goal < ROUGH_ERROR and self._judged(reading) == "undecided" and reading.converged and not run.expired():
+                sharp = self._read(steps, goal)  # if it is stopped early, it may know less than the rough one
+                if sharp.converged or sharp.ci[1] - sharp.ci[0] < reading.ci[1] - reading.ci[0]:
+                    reading = sharp
+            self.trials[steps] = reading, self._judged(reading)
             error = (reading.ci[1] - reading.ci[0]) / 6 / (reading.value or 1)
             run.report(len(self.trials) / (self._widest + len(self.trials) / 4), reading.value, error)
         return self.trials[steps][1]
+
+    @property
+    def was_stopped(self) -> bool:
+        """Whether the search, or a trial that it left undecided, ran out of time."""
+        return self._out_of_time or self._run.expired()
 
     def _boundary(self, low: int, high: int, below: tuple[str, ...]) -> tuple[int, int]:
         """To where the verdicts stop being one of `below`."""

@@ -114,9 +114,8 @@ def _posed(network: object, request: Request) -> Question:
 def _reading(question: Question, run: Run) -> Reading:
     result = answer(replace(question, warnings=()), run)
     limits = result.ci if result.converged else result.bounds or result.ci
-    return Reading(
-        result.unreliability, result.ci, limits, () if result.converged or result.bounds else result.warnings
-    )
+    value, warnings = result.unreliability if result.is_known else math.nan, () if result.bounds else result.warnings
+    return Reading(value, result.ci, limits, () if result.converged else warnings, result.converged)
 
 
 def _concluded(
@@ -131,11 +130,17 @@ def _concluded(
     for steps, (reading, verdict) in sorted(search.trials.items()):
         trials.append(trial(steps, reading, verdict))
         warnings |= dict.fromkeys(f"at demand {trials[-1].demand:g}, {warning}" for warning in reading.warnings)
-    if run.expired():
+    demand, notes = bracket[0], []
+    if search.was_stopped:
         warnings[f"{run.why_stopped()} before the search ended"] = None
+        demand = math.nan if bracket[0] == 0 < bracket[1] else demand
+        likely = max((each.demand for each in trials if each.unreliability <= target), default=0.0)
+        if bracket[0] < likely < bracket[1]:
+            notes.append(f"a demand of {likely:.12g} meets the target by its estimate, but is not shown to be safe")
     return Firm(
-        bracket[0], bracket, target, run.settings.confidence, tuple(trials), tuple(warnings), run.seed, run.seconds
-    )
+        demand, bracket, target, run.settings.confidence, tuple(trials), tuple(warnings), run.seed, run.seconds,
+        notes=tuple(notes),
+    )  # fmt: skip
 
 
 def _firm_demand(question: Question, target: float, run: Run) -> Firm:
@@ -188,7 +193,7 @@ def _firm_scale(question: Question, profiles: Profiles | None, target: float, ru
 
         found = over_periods(replace(question, warnings=()), profiles.scaled(float(steps * step)), part)
         ci = (found.lole.ci[0] / hours, found.lole.ci[1] / hours)
-        return Reading(found.lole.value / hours, ci, ci, found.warnings)
+        return Reading(found.lole.value / hours, ci, ci, found.warnings, found.converged)
 
     def demand(steps: int) -> float:
         return float(f"{float(steps * step) * total:.12g}")
@@ -211,4 +216,5 @@ def _firm_scale(question: Question, profiles: Profiles | None, target: float, ru
 
         notes += [NOT_MODELLED, *profiles.notes]
     found = _concluded(search, trial, question, (demands[0], demands[1]), target, run)
-    return replace(found, demand_scale=scales[0], scale_bracket=(scales[0], scales[1]), notes=tuple(notes))
+    scale = math.nan if math.isnan(found.demand) else scales[0]
+    return replace(found, demand_scale=scale, scale_bracket=(scales[0], scales[1]), notes=(*notes, *found.notes))

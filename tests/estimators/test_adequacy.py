@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from hard.families import hard_case
 from hard.periods import brute_force, compared, random_system
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from scipy import stats
 
@@ -63,6 +63,7 @@ def test_sampled_intervals_are_calibrated_load_by_load(reduce):
 @given(st.integers(0, 10**6), st.sampled_from(["auto", "crude"]))
 def test_the_parts_sum_to_the_whole(seed, method):
     result = gpusplit.adequacy(**random_system(seed).keywords, method=method, seed=seed, replications=3, effort=50)
+    assume(result.lole.is_known)
     for part in (result.loads, result.groups, result.periods):
         assert math.fsum(row.eens.value for row in part) == pytest.approx(result.eens.value, rel=1e-8, abs=1e-20)
         assert max(row.lole.value for row in part) <= result.lole.value * (1 + 1e-9)

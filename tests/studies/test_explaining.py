@@ -107,7 +107,7 @@ def test_stages_share_one_time_limit(monkeypatch):
 
     readings = iter(range(10**9))
     monkeypatch.setattr(runs, "working_clock", lambda: next(readings) / 100)
-    made = gpusplit.report("dodecahedron-continuous", demand=250, seed=1, rel_error=1e-3, time_limit=2, threads=1)
+    made = gpusplit.report("dodecahedron-continuous", demand=250, seed=1, rel_error=1e-5, time_limit=2, threads=1)
     assert not made.result.converged and next(readings) / 100 < 2 + 1
 
 

@@ -90,6 +90,15 @@ class Run:
         finally:
             self._limit = limit
 
+    @contextlib.contextmanager
+    def within(self, time: float) -> Iterator[None]:
+        """For a while, allow only this share of the time that is left, even to work that already holds this run."""
+        limit, self._limit = self._limit, self.seconds + time * self.seconds_left
+        try:
+            yield
+        finally:
+            self._limit = limit
+
     def check(self) -> None:
         if self.expired():
             raise OutOfTime

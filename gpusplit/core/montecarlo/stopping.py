@@ -4,8 +4,9 @@ How many to run next depends only on the values so far, so threads and batch siz
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from gpusplit.core.montecarlo.run import Run
 from gpusplit.core.montecarlo.summary import FEWEST_REPLICATIONS, Sampling, Summary, summarise
 from gpusplit.model.result import Result
 
+T = TypeVar("T")
 Draw = Callable[[int, int], np.ndarray]
 """draw(first, count): the values of those replications, a function of their numbers alone. It may raise OutOfTime."""
 
@@ -43,26 +45,40 @@ def sample_until(
 
     Raises `TooSlow` once that is forecast to be more than `most`.
     """
-    settings = run.settings
-    batches = Batches(draw, run, pace, offload)
     values = [np.zeros(0)]
 
-    def take_stock() -> Summary:
+    def take_stock() -> list[Summary]:
         values[:] = [np.concatenate(values)]
-        return summarise(values[0], sampling, settings.confidence)
+        return [summarise(values[0], sampling, run.settings.confidence)]
+
+    (summary,), cut_short = replicate(Batches(draw, run, pace, offload), values.append, take_stock, run, most)
+    return conclude(summary, run, cut_short)
+
+
+def replicate(
+    batches: Batches[T], keep: Callable[[T], None], take_stock: Callable[[], Sequence[Summary]], run: Run,
+    most: float = math.inf,
+) -> tuple[Sequence[Summary], bool]:  # fmt: skip
+    """The stopping rule, for one figure or several: `keep` gets each batch, and `take_stock` summarises all so far.
+
+    Returns the last summaries, and whether the run was stopped. Raises `TooSlow` as `sample_until` does.
+    """
+    settings = run.settings
+
+    def wanted_by(summaries: Sequence[Summary]) -> int:
+        return settings.replications or max(each.replications_for(settings.rel_error) for each in summaries)
 
     target, reported = settings.replications or FEWEST_REPLICATIONS, run.seconds
     while True:
         for batch in batches.up_to(target):
-            values.append(batch)
+            keep(batch)
             if run.seconds - reported > REPORT_SECONDS + 1e-6 * batches.done:
-                summary, reported = take_stock(), run.seconds
-                goal = settings.replications or summary.replications_for(settings.rel_error)
-                run.report(batches.done / goal, summary.result.unreliability, summary.result.rel_error)
-        summary = take_stock()
-        wanted = summary.replications_for(settings.rel_error)
-        if batches.done < target or settings.replications or wanted <= target:
-            return conclude(summary, run, cut_short=batches.done < target)
+                summaries, reported = take_stock(), run.seconds
+                error = max(each.result.rel_error for each in summaries)
+                run.report(batches.done / wanted_by(summaries), summaries[0].result.unreliability, error)
+        summaries = take_stock()
+        if batches.done < target or (wanted := wanted_by(summaries)) <= target:
+            return summaries, batches.done < target
         if wanted > most:
             raise TooSlow
         target = next_target(target, wanted)
@@ -71,6 +87,18 @@ def sample_until(
 def next_target(done: int, wanted: int) -> int:
     """A little beyond the forecast, so that the run does not stop at the first lucky dip of the variance."""
     return min(LARGEST_GROWTH * done, math.ceil(1.04 * wanted) + 4)
+
+
+def shortcomings(summaries: Sequence[Summary], goal: float) -> list[str]:
+    """Why these figures, from the same replications, have not converged."""
+    warnings, count = [], summaries[0].replications
+    if (error := max(each.result.rel_error for each in summaries)) > goal:
+        warnings.append(f"the relative error is {100 * error:.3g}%, above the target of {100 * goal:g}%")
+    if count < FEWEST_REPLICATIONS:
+        warnings.append(f"{count} replications are too few to trust the error bar")
+    elif count < max(each.trusted_from for each in summaries):
+        warnings.append("a few samples dominate the estimate, so its error bar may be far too small")
+    return warnings
 
 
 def conclude(summary: Summary, run: Run, cut_short: bool) -> Result:
@@ -87,12 +115,7 @@ def conclude(summary: Summary, run: Run, cut_short: bool) -> Result:
         high = result.reliability_ci[1]
         warnings.append(f"no success was seen: the reliability is only known to be below {high:.3g}")
     else:
-        if result.rel_error > goal:
-            warnings.append(f"the relative error is {100 * result.rel_error:.3g}%, above the target of {100 * goal:g}%")
-        if count < FEWEST_REPLICATIONS:
-            warnings.append(f"{count} replications are too few to trust the error bar")
-        elif count < summary.trusted_from:
-            warnings.append("a few samples dominate the estimate, so its error bar may be far too small")
+        warnings += shortcomings([summary], goal)
     return replace(result, converged=not warnings, warnings=(*warnings,), details={"replications": count})
 
 

@@ -15,7 +15,7 @@ from gpusplit.core.problem.laws import appended, is_discrete
 from gpusplit.core.problem.problem import Graph, Problem
 
 MOST_JOINT_STATES = 2**14
-STAMP, NODES, MEMBERS, POLES = range(4)
+STAMP, NODES, MEMBERS, POLES, LAST_FREE = range(5)
 NONE = -1
 
 
@@ -27,24 +27,24 @@ class _Search(NamedTuple):
     nodes: np.ndarray  # int64 [MOST_NODES] of the last attempt, in the order met
     members: np.ndarray  # int64 [MOST_EDGES] its components
     poles: np.ndarray  # int64 [2]
-    counts: np.ndarray  # int64 [4]
+    counts: np.ndarray  # int64 [5]
 
 
 @compiled_in_place
 def _grow(graph: Graph, search: _Search, start: int, one: int, other: int, most_states: int) -> tuple[int, int]:
     """Search outwards from `start`, making poles of the nodes that are met in places `one` and `other`.
 
-    Returns the block's joint states, or 0 if there is no such block, and the last place that was looked at. A block is
-    found only from its lowest-numbered inner node, which ends most attempts after a few steps.
+    Returns the block's joint states, or 0 if there is no such block, and the last place where one more pole could
+    change that. A block is found only from its lowest-numbered inner node, which ends most attempts at once.
     """
     counts, stamp = search.counts, search.counts[STAMP] + 1
-    counts[STAMP], counts[NODES], counts[MEMBERS], counts[POLES] = stamp, 1, 0, 0
+    counts[STAMP], counts[NODES], counts[MEMBERS], counts[POLES], counts[LAST_FREE] = stamp, 1, 0, 0, MOST_NODES
     search.nodes[0], search.node_stamp[start] = start, stamp
     states, edges, place = 1, 0, -1
     while place + 1 < counts[NODES]:
         place += 1
         node = search.nodes[place]
-        if node == search.poles[0] and counts[POLES] > 0 or node == search.poles[1] and counts[POLES] > 1:
+        if node < start or search.outside[node] or 0 < place == one or 0 < place == other:
             continue
         for entry in range(graph.first[node], graph.first[node + 1]):
             component = signed(graph.component[graph.arc[entry] >> 1])
@@ -53,13 +53,13 @@ def _grow(graph: Graph, search: _Search, start: int, one: int, other: int, most_
             first, last = signed(graph.first_edge[component]), signed(graph.first_edge[component + 1])
             states, edges = states * search.states[component], edges + last - first
             if states > most_states or edges > MOST_EDGES:
-                return 0, place
+                return 0, min(place, counts[LAST_FREE])
             search.component_stamp[component], search.members[counts[MEMBERS]] = stamp, component
             counts[MEMBERS] += 1
             for arc in range(2 * first, 2 * last):
                 if not _meet(search, signed(graph.head[arc]), start, counts[NODES] == one or counts[NODES] == other):
-                    return 0, place
-    return states * (counts[POLES] == 2), place
+                    return 0, min(place, counts[LAST_FREE])
+    return states * (counts[POLES] == 2), min(place, counts[LAST_FREE])
 
 
 @device
@@ -76,6 +76,8 @@ def _meet(search: _Search, node: int, start: int, as_pole: bool) -> bool:
     if is_pole:
         search.poles[counts[POLES]] = node
         counts[POLES] += 1
+        if counts[POLES] == 2:
+            counts[LAST_FREE] = counts[NODES] - 2
     return True
 
 
@@ -115,7 +117,7 @@ def _find_blocks(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
     """Each component's block or NONE, and the blocks' poles (int64 [blocks, 2])."""
     states = np.where(is_discrete(problem.laws), np.diff(problem.laws.first), MOST_JOINT_STATES + 1)[problem.law_of]
     outside = problem.terminal | (np.diff(problem.graph.first) > MOST_EDGES)
-    sizes = (problem.nodes, problem.components, MOST_NODES, MOST_EDGES, 2, 4)
+    sizes = (problem.nodes, problem.components, MOST_NODES, MOST_EDGES, 2, 5)
     search = _Search(outside, states, *(np.zeros(size, np.int64) for size in sizes))
     block_of, poles = np.full(problem.components, NONE), np.empty((problem.nodes, 2), np.int64)
     return block_of, poles[: _find(problem.graph, search, block_of, poles)]

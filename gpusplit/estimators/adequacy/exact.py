@@ -20,15 +20,14 @@ def never_short(year: Year, run: Run) -> bool:
     system, rays, shedder = year.system, year.rays, make_shedder(year.system)
     tops = rays.first[:-1][np.argsort(-year.totals()[rays.first[:-1]], kind="stable")]
     for some in (tops[:1], *(tops[lot] for lot in lots(len(tops), year.problem.edges + year.problem.nodes))):
-        run.check()
         states = np.tile(year.problem.lowest, (len(some), 1))
-        if served_fractions(system, shedder, states, rays.stress, some).min() < 1:
+        if served_fractions(system, shedder, states, rays.stress, some, run.check).min() < 1:
             return False
     return True
 
 
 def nothing_lost(year: Year) -> Estimates:
-    return Estimates(*np.zeros((2, 2, columns_of(year).end)), 0)  # type: ignore[call-arg]
+    return Estimates.exact(np.zeros((2, columns_of(year).end)))
 
 
 def enumerated(year: Year, run: Run) -> Estimates | None:
@@ -49,5 +48,4 @@ def enumerated(year: Year, run: Run) -> Estimates | None:
         states[:, random], ray = bands.low[band], np.ascontiguousarray(ray)
         levels = served_fractions(year.system, shedder, states, year.rays.stress, year.rays.first[ray])
         tallies.add(levels, ray, bands.probability[band].prod(axis=1), np.zeros(len(ray), np.int64))
-    value = tallies.closed()[0, :SPARE]
-    return Estimates(value, np.zeros_like(value), 0)
+    return Estimates.exact(tallies.closed()[0, :SPARE])

@@ -40,9 +40,10 @@ class Learner:
             self._members_left -= len(tail.members.top)
 
     def levels(self, states: np.ndarray, rays: np.ndarray) -> np.ndarray:
-        self._check()
         year = self._year
-        return served_fractions(year.system, self._shedder, states, year.rays.stress, year.rays.first[rays])
+        return served_fractions(
+            year.system, self._shedder, states, year.rays.stress, year.rays.first[rays], self._check
+        )
 
     def excess(self, states: np.ndarray, rays: np.ndarray, worths: np.ndarray) -> np.ndarray:
         """Each state's worth over its density: about 1 where the mixture knows its cut."""
@@ -57,7 +58,8 @@ class Learner:
     def from_envelope(self, states: np.ndarray, block: Block) -> None:
         """Each state is tried in the period that asks most of its cut."""
         year, system = self._year, self._year.system
-        levels = served_fractions(system, self._shedder, states, block.envelope[None], np.zeros(len(states), np.int64))
+        rows = np.zeros(len(states), np.int64)
+        levels = served_fractions(system, self._shedder, states, block.envelope[None], rows, self._check)
         failed = np.flatnonzero(levels.min(axis=1) < 1)
         states, levels = states[failed], levels[failed]
         rays = year.rays.ray[self._hardest(levels == levels.min(axis=1, keepdims=True), block)]
@@ -81,6 +83,7 @@ class Learner:
         """A few cuts at a time, since each may make up for others. A state that fails in no period cannot tell."""
         waiting = np.arange(len(states))
         while len(waiting):
+            self._check()
             excess = self.excess(states[waiting], rays[waiting], worths[waiting])
             waiting, before = waiting[(excess > TOO_SELDOM) | (excess == 0)], len(self._tails)
             while len(waiting) and len(self._tails) < 1.5 * before + 2:

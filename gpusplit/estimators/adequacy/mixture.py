@@ -202,6 +202,10 @@ class Mixture:
         self.even_share = PLAIN_SHARE / 2 / (1 + PLAIN_SHARE) if tails else 1.0
         """Of the samples, those that are plain and take every period alike."""
 
+    @property
+    def cuts(self) -> int:
+        return len(self._tails)
+
     def _weighed(self, a_period: float, a_cell: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         self._cuts = self._cuts._replace(a_period=a_period, a_cell=a_cell)
         by_cut, by_slot = (np.zeros(size) for size in self._cuts.margin.shape)

@@ -7,6 +7,7 @@ as high.
 """
 
 import math
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -22,6 +23,8 @@ SETTLED = -1
 # A part's loads ask for a little less than it has, so that rounding leaves none short.
 MODESTY = 1 - 1e-15
 HAS, NEEDS = range(2)
+# So many edges, over all states, take a small part of a second even where every state sheds.
+EDGES_BETWEEN_CHECKS = 200_000
 
 
 class Shedder(NamedTuple):
@@ -165,9 +168,13 @@ def _judge(
 
 
 def served_fractions(
-    system: System, own: Shedder, states: np.ndarray, stress: np.ndarray, rows: np.ndarray
-) -> np.ndarray:
+    system: System, own: Shedder, states: np.ndarray, stress: np.ndarray, rows: np.ndarray,
+    check: Callable[[], None] = lambda: None,
+) -> np.ndarray:  # fmt: skip
     """float64 [states, nodes]: `Shedder.level` for each state, under its row of `stress`."""
-    levels = np.empty((len(states), len(own.level)))
-    _judge(system, own, states, stress, rows, levels)
+    levels, size = np.empty((len(states), len(own.level))), max(1, EDGES_BETWEEN_CHECKS // max(1, len(own.flow)))
+    for start in range(0, len(states), size):
+        check()
+        some = slice(start, start + size)
+        _judge(system, own, states[some], stress, rows[some], levels[some])
     return levels

@@ -85,7 +85,7 @@ class Causes:
         self._a_sample = (total - known.failing) / max(1, int(others.sum()))
         error = math.hypot(noise, self._unseen, self._a_sample)
         self._whole, self._working, self._error = total, max(0.0, known.working - (total - known.failing)), error
-        if result.converged and result.std_error <= error:
+        if (result.converged or (count < 2 and result.unreliability > total)) and result.std_error <= error:
             self._whole, self._working, self._error = result.unreliability, result.reliability, result.std_error
 
     def explanation(self, top: int | None, unit: float | None) -> Explanation:

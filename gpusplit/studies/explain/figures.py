@@ -35,4 +35,4 @@ class Figures:
 
     def figure(self, value: float, error: float, most: float = math.inf) -> Figure:
         value, reach = min(float(value), float(most)), self._quantile * float(error)
-        return Figure(value, float(error), (max(0.0, value - reach), min(float(most), value + reach)))
+        return Figure(value, min(float(error), float(most)), (max(0.0, value - reach), min(float(most), value + reach)))

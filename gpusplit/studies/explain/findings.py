@@ -25,7 +25,7 @@ BOOKKEEPING = 500
 PILOT_STATES, LEAST_SHARE, MOST_EFFORT = 16, 0.15, 50_000
 # Finding how deep a cut can fall short takes a state: they get this many capacities in all.
 DEPTH_CAPACITIES = 20_000_000
-# The shares of the time for the trees' pilots, and for their walk.
+# The shares of the time for the searches with the trees' pilots, and for the trees' walk.
 PLANNING_TIME, WALKING_TIME = 0.6, 0.6
 
 
@@ -69,18 +69,18 @@ class Finder:
     def _examiner(self) -> Examiner:
         return Examiner(self._known.whole, self._known.base, self._rounding, self._seen)
 
-    def find(self) -> Findings:
-        """What the time allows."""
+    def find(self, searching: Run) -> Findings:
+        """What the time allows. `searching` is the run that the known cuts keep time by."""
         known, run, parts = self._known, self._run, []
         unseen, count = None, 0
-        with contextlib.suppress(OutOfTime):
+        with contextlib.suppress(OutOfTime), searching.within(PLANNING_TIME):
             if known.search() is not None:
                 unseen = 0.0
             elif (bounds := known.certify_briefly()).converged:
                 unseen = bounds.std_error
             else:
-                with contextlib.suppress(OutOfTime):
-                    self._survey = Survey(known, run.part("", PLANNING_TIME))
+                self._survey = Survey(known, run.part("", seconds=searching.seconds_left))
+        with contextlib.suppress(OutOfTime):
             self._stratify()
             efforts = self._efforts()
             with contextlib.suppress(OutOfTime):

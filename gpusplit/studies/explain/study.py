@@ -76,15 +76,16 @@ def _explained(question: Question, result: Result, top: int | None, run: Run) ->
         transport, rounding = make_transport(problem, grouped=question.connectivity), _rounding(question, problem)
         if not transport.carries(transport.problem.highest, run.check):
             return explain_overload(problem, rounding, question.element_names(), result, run)
-        known = Known(transport, run.part(rel_error=min(0.5, ROUGHER * run.settings.rel_error)))
+        searching = run.part(rel_error=min(0.5, ROUGHER * run.settings.rel_error))
+        known = Known(transport, searching)
         run.pilot_estimate = result.unreliability
-        findings = Finder(known, rounding, run).find()
+        findings = Finder(known, rounding, run).find(searching)
         if findings.unseen is None or findings.replications < FEWEST_REPLICATIONS:
             result = with_warning("before all ways of failing were explained; the tables may lack some")
         elements = problem.origin if transport.problem is problem else problem.origin[transport.problem.origin]
         causes = Causes(known, findings, result, elements, question.element_names())
         return causes.explanation(top, None if rounding is None else float(problem.unit))
-    return Explanation(with_warning("before the failures were explained"))
+    return Explanation(with_warning("before the failures were explained"), single_point_count=None)
 
 
 def _rounding(question: Question, problem: Problem) -> np.ndarray | None:

@@ -83,7 +83,7 @@ def _heat(fraction: float) -> str:
 def heat_map_svg(pairs: Sequence[PairResult], symmetric: bool) -> tuple[str, int]:
     """Sources down and sinks across, the worst first. Also returns how many nodes were left out."""
     cells: dict[tuple[str, str], PairResult] = {}
-    known = [pair for pair in pairs if pair.unreliability or pair.converged]
+    known = [pair for pair in pairs if pair.answered]
     nodes = {name for pair in known for name in (pair.source, pair.sink)}
     mirrored = symmetric and 4 * len(known) >= len(nodes) * (len(nodes) - 1)
     for pair in sorted(known, key=lambda pair: pair.unreliability):
@@ -131,7 +131,7 @@ def periods_svg(labels: Sequence[str], hours: np.ndarray, period_hours: float) -
         each for each in (1, a_day, 7 * a_day, math.ceil(len(hours) / MOST_BARS)) if len(hours) <= MOST_BARS * each
     )
     sums, height, bottom = np.add.reduceat(hours, np.arange(0, len(hours), run)), 280, 225
-    if not sums.any() or len(sums) < 2:
+    if not (sums > 0).any() or len(sums) < 2:
         return ""
     width, scale = (RIGHT - LEFT) / len(sums), (bottom - TOP) / float(sums.max())
     parts = [_rule(bottom - tick * scale, f"{tick:g}") for tick in _ticks(0, float(sums.max()), 5)]

@@ -5,7 +5,7 @@ from html import escape
 from pathlib import Path
 from typing import NamedTuple
 
-from gpusplit.model.display import Table, rounded, time_a_year
+from gpusplit.model.display import UNKNOWN, Table, rounded, time_a_year
 from gpusplit.model.explanation import Explanation, is_shown
 from gpusplit.model.figure import Figure
 from gpusplit.model.loss_of_load import Adequacy
@@ -82,8 +82,9 @@ def _in_words(question: Question, result: Result, alone: bool) -> Iterator[str]:
     """Unless `alone`, it is about one period of a profile."""
     chance, (low, high), failure = result.unreliability, result.ci, escape(_failure(question))
     opening = '<p class="lead">The' if alone else "<p>In that period, the"
-    if chance == 0 and high > 0:
-        yield f"{opening} probability that the network {failure} is below <b>{high:.3g}</b>.</p>"
+    if not result.is_known:
+        limit = f" With {result.confidence * 100:g}% confidence it is below {high:.3g}." * (high < 1)
+        yield f"{opening} probability that the network {failure} is <b>{UNKNOWN}</b>.{limit}</p>"
         return
     odds = f", or about 1 in {rounded(1 / chance)}" if 0 < chance < 0.1 else ""
     condition = (
@@ -112,11 +113,13 @@ def _year_in_words(year: Adequacy) -> Iterator[str]:
             else f"between {figure.ci[0]:,.0f} and {figure.ci[1]:,.0f}"
         )
 
-    unit = escape(year.energy_unit)
+    def amount(figure: Figure, unit: str) -> str:
+        return f"<b>{rounded(figure.value)} {escape(unit)}</b>" if figure.is_known else f"<b>{UNKNOWN}</b>"
+
     yield (
         f'<p class="lead">Over the {year.hours:,.10g} hours of the profile, the loss-of-load expectation (LOLE) is '
-        f"<b>{rounded(year.lole.value)} hours</b>, and the expected energy not served (EENS) is "
-        f"<b>{rounded(year.eens.value)} {unit}</b>.</p>"
+        f"{amount(year.lole, 'hours')}, and the expected energy not served (EENS) is "
+        f"{amount(year.eens, year.energy_unit)}.</p>"
     )
     intervals = f"With {year.confidence * 100:g}% confidence, LOLE lies {span(year.lole)}, and EENS {span(year.eens)}."
     yield f"<p>{intervals if year.lole.std_error else 'Both are exact.'} {year.not_modelled.capitalize()}.</p>"
@@ -134,7 +137,9 @@ def _pairs(result: PairResults) -> Iterator[str]:
     chart, hidden = charts.heat_map_svg(result.pairs, result.pairs[0].both_ways)
     yield f"<h2>Each pair's unavailability</h2>{chart}"
     yield _small(
-        "Sources run down, and sinks across; the worst come first." + f" {hidden:,} nodes are left out." * bool(hidden)
+        "Sources run down, and sinks across; the worst come first."
+        + f" {hidden:,} nodes are left out." * bool(hidden)
+        + f" {result.unanswered:,} unanswered pairs are left blank." * bool(result.unanswered)
     )
     yield from _tables(result.tables())
 
@@ -173,6 +178,8 @@ def _weak_spots(question: Question, explanation: Explanation) -> Iterator[str]:
         + (
             ". The more the unreliability would fall if an element were perfect, the thicker its red."
             if marks.spots
+            else ". The weak spots are unknown, because the run was stopped."
+            if explanation.single_point_count is None
             else ". No element stands out."
         )
     )
@@ -185,7 +192,7 @@ def _body(contents: Contents) -> Iterator[str]:
     yield from (f'<p class="warning">Warning: {escape(warning)}.</p>' for warning in warnings)
     if year:
         yield from _year(year)
-        yield f"<h2>The worst period: {escape(period)}</h2>"
+        yield f"<h2>The {'worst' if year.lole.is_known else 'peak'} period: {escape(period)}</h2>"
         yield from _in_words(question, result, alone=False)
     if isinstance(result, PairResults):
         yield from _pairs(result)

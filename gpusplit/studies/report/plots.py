@@ -43,6 +43,9 @@ def _rows(results: Any) -> list[Row]:
         raise InputError(
             f"{origin}no finished points to plot" if not rows else "there is no varied parameter to plot against"
         )
+    # A blank figure is drawn as one where no failure was seen: only the top of its interval is marked.
+    blank = {"unreliability": 0.0, "reliability": 1.0}
+    rows = [row | blank if row["unreliability"] is None or math.isnan(row["unreliability"]) else row for row in rows]
     return [{"reliability": 1 - row["unreliability"], "converged": True, **row} for row in rows]
 
 

@@ -42,7 +42,10 @@ class Report(Displayed):
         return tuple(dict.fromkeys([*(self.adequacy.warnings if self.adequacy else ()), *self.explanation.warnings]))
 
     def to_dict(self) -> dict[str, Any]:
-        curve = [{"demand": x, "unreliability": each.unreliability, "ci": each.ci} for x, each in self.curve]
+        curve = [
+            {"demand": x, "unreliability": each.unreliability if each.is_known else None, "ci": each.ci}
+            for x, each in self.curve
+        ]
         content = {**self.explanation.to_dict(), **self.result.to_dict(), "curve": curve, "command": self.command}
         if self.adequacy:
             year = self.adequacy.to_dict()

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from gpusplit.model.display import flat
 from gpusplit.model.errors import InputError
 from gpusplit.studies.sweep.plan import KIND_OF
 from gpusplit.studies.sweep.points import Outcome
@@ -30,7 +31,9 @@ Row = dict[str, Any]
 def make_row(point: Mapping[str, Any], outcome: Outcome, seed: int, network_hash: str, identity: str) -> Row:
     row: Row = {RENAMED.get(name, name): value for name, value in point.items()}
     if result := outcome.result:
-        row |= {name: getattr(result, name) for name in RESULT_COLUMNS if hasattr(result, name)}
+        row |= {name: getattr(result, name) for name in RESULT_COLUMNS if hasattr(result, name)} | flat(
+            result.figures()
+        )
         for name in ("ci", "reliability_ci", "bounds"):
             row[name + "_low"], row[name + "_high"] = getattr(result, name) or (None, None)
         row["warnings"] = "; ".join(result.warnings)
