@@ -27,8 +27,8 @@ from gpusplit.studies.sweep.tasks import Points, Task, named_graphs
 # A fixed default, so that running the same command again resumes.
 DEFAULT_SEED = 0
 OLDER_ROWS = (
-    "%s keeps rows from gpusplit %s, an older version, which could miss a way of failing; see its version column. "
-    "To compute them afresh, delete those rows or give another --out"
+    "%s keeps rows from gpusplit %s, an older version. They may have missed a failure mode, even where they say "
+    "converged; see the version column. To compute them afresh, delete those rows or give another --out"
 )
 log = logging.getLogger("gpusplit")
 

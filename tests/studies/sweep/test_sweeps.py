@@ -54,6 +54,14 @@ def test_rows_are_right_and_names_stay_text(tmp_path, links):
         assert_agrees(again, truth)
 
 
+def test_rows_kept_from_0_2_0_may_have_missed_a_failure_mode(tmp_path, links, caplog, monkeypatch):
+    (tmp_path / "out.csv").write_bytes(STORED.read_bytes().replace(b",0.1.0,", b",0.2.0,"))
+    monkeypatch.setattr("gpusplit.studies.sweep.study.__version__", "0.3.0")
+    summary = gpusplit.sweep(**links, vary={"demand": [5, 10], "sink": ["-t"]}, out=tmp_path / "out.csv")
+    assert summary.reused == 2 and summary.older_versions == ("0.2.0",)
+    assert "rows from gpusplit 0.2.0" in caplog.text and "may have missed a failure mode" in caplog.text
+
+
 def test_the_stored_sample_opens_and_resumes(tmp_path, links, caplog):
     rows = read_results(STORED)
     assert [(row["demand"], row["sink"], row["status"]) for row in rows] == [
