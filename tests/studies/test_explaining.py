@@ -7,6 +7,7 @@ import threading
 
 import numpy as np
 import pytest
+from bench.common import UNSEEN_CASES
 
 import gpusplit
 from gpusplit import Law
@@ -99,6 +100,19 @@ def test_one_stop_ends_every_stage_and_progress_is_shown(command):
     found = command("dodecahedron-continuous", **ask, seed=1, rel_error=1e-4, progress=progress, stop=stop)
     assert 0 <= seen[0] < 0.5 and any("interrupted" in warning for warning in found.warnings)
     assert len(getattr(found, "curve", ())) <= 1 and len(getattr(found, "trials", ())) <= 1
+
+
+def test_shares_are_not_inflated_where_the_examined_states_miss_a_failure_mode():
+    """The reductions solve 16 routes exactly. They fail through so many cuts that a search sees only the two lines."""
+    case = UNSEEN_CASES["many-cuts-routes-16x3-95fold"]
+    found = gpusplit.explain(**case["keywords"], top=None, seed=1, threads=1, rel_error=0.05)
+    lines = gpusplit.read_network(case["keywords"]["network"]).links[-2:]
+    both_down = math.prod(link.law.degraded_probability for link in lines)
+    shares = [link.share for link in found.links if link.name in {line.name for line in lines}]
+    assert len(shares) == 2
+    for share in shares:
+        assert share.value < 0.02 and abs(share.value - both_down / case["unreliability"]) <= 4.5 * share.std_error
+    assert found.shortfall_given_failure.ci[0] < 1.5  # nearly every failure lacks just one route
 
 
 def test_stages_share_one_time_limit(monkeypatch):

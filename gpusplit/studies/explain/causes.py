@@ -1,10 +1,12 @@
 """From sightings to an explanation: outages, importances and shortfalls. What is known exactly is not sampled."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from gpusplit.algorithms.cutsets.known import Known
+from gpusplit.core.montecarlo.summary import CONTRADICTION
 from gpusplit.core.problem.laws import chances_below
 from gpusplit.model.explanation import CutShare, Explanation, Importance, ShortfallRange
 from gpusplit.model.figure import Figure
@@ -87,6 +89,22 @@ class Causes:
         self._whole, self._working, self._error = total, max(0.0, known.working - (total - known.failing)), error
         if (result.converged or (count < 2 and result.unreliability > total)) and result.std_error <= error:
             self._whole, self._working, self._error = result.unreliability, result.reliability, result.std_error
+        self._explained = 1.0
+        """The share of the estimate that the states stand for, where that is clearly not all of it."""
+        tolerance = math.hypot(noise, unseen or 0.0, self._a_sample, result.std_error, FINEST * total)
+        if (missing := result.unreliability - total) > CONTRADICTION * tolerance:
+            self._whole, self._working, self._error = result.unreliability, result.reliability, result.std_error
+            self._explained, self._unseen = total / self._whole, missing / 2  # any part of it may be any element's
+            warning = (
+                f"the failed states that were examined account for only {100 * self._explained:.3g}% of the estimate, "
+                "so the tables lack a failure mode and may understate every share"
+            )
+            self._result = replace(result, warnings=(*result.warnings, warning))
+
+    def _shares(self, sums: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's share of the unreliability, and its noise."""
+        shares, noise = self._figures.ratios(sums, self._totals)
+        return self._explained * shares, self._explained * noise
 
     def explanation(self, top: int | None, unit: float | None) -> Explanation:
         if not self._totals.any():
@@ -124,7 +142,7 @@ class Causes:
         """Of several components. Where each has just two states, the probability is a product."""
         figures, bands = self._figures, self._known.whole.problem.bands
         rows, key = np.unique(self._seen.outage, axis=0, return_inverse=True)
-        shares, noise = figures.ratios(figures.sums(*self._others, key.ravel(), len(rows)), self._totals)
+        shares, noise = self._shares(figures.sums(*self._others, key.ravel(), len(rows)))
         member = np.where(rows == NOBODY, len(bands.start), rows)
         lower = bands.start.astype(np.int64)
         two_states = (bands.length == 2) & ((bands.low == bands.high) & np.roll(bands.low == bands.high, -1))[lower]
@@ -151,7 +169,7 @@ class Causes:
         sums = figures.sums(seen.saved, seen.saved_weight, np.searchsorted(components, seen.saviour), len(components))
         alone = self._alone[components]
         spared = np.maximum(1 - alone, 1e-300)
-        sampled, noise = (each / spared for each in figures.ratios(sums, self._totals))
+        sampled, noise = (each / spared for each in self._shares(sums))
         exact = self._working * alone / spared / self._whole
         most = np.minimum(1.0, self._degraded[components] / self._whole)
         shares = np.minimum(exact + sampled, most)
