@@ -3,7 +3,7 @@
 import argparse
 import platform
 
-from bench import efficiency, limits, offloaded, planning, reading, releases, scaling, workflow
+from bench import efficiency, limits, offloaded, planning, reading, reducing, releases, scaling, workflow
 
 import gpusplit
 from gpusplit.core.jit.processes import available_cores
@@ -32,6 +32,7 @@ SECTIONS = {
     "paths": scaling.paths,
     "start": workflow.start,
     "reading": reading.reading,
+    "reducing": reducing.reducing,
     "sweep": workflow.sweep,
 }
 

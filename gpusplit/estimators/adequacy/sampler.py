@@ -30,7 +30,7 @@ MOST_EFFORT, PLAIN_EFFORT, PLAIN_EDGES = 16_384, 8192, 150_000
 # The last two are less if the rough error is below COMMON, since plain samples can then answer.
 ROUGH_TIME, AUDIT_TIMES, BRIEF_AUDIT_TIMES, COMMON = 0.1, (0.7, 0.6), (0.5, 0.1), 0.5
 # A first estimate aims at this error, within so many replications of at most so many edges and samples.
-ROUGH_ERROR, ROUGH_REPLICATIONS, ROUGH_EDGES, ROUGH_EFFORT = 0.1, 320, 16_000, 8
+ROUGH_ERROR, ROUGH_REPLICATIONS, ROUGH_EDGES, ROUGH_EFFORT = 0.25, 320, 16_000, 8
 # A run that is forecast to need so many times the fewest replications is audited again, with what it has learnt.
 PATIENCE, MOST_ATTEMPTS = 64, 3
 BATCH_CELLS, BATCH_SAMPLES = 2_000_000, 500_000
