@@ -11,6 +11,7 @@ import numpy as np
 from gpusplit.io.writing import check_writable
 from gpusplit.model.display import Displayed
 from gpusplit.model.errors import InputError, import_extra, suggest
+from gpusplit.model.pair_results import PairResults
 from gpusplit.model.result import Result
 from gpusplit.studies.report.level_plot import check_has_levels, draw_levels
 from gpusplit.studies.sweep.rows import Row, read_results, varied_columns
@@ -80,7 +81,7 @@ def plot(results: Any, out: str | os.PathLike[str] | None = None, *, x: str | No
     """
     if out is not None:
         check_can_plot(out)
-    if isinstance(results, Result):
+    if isinstance(results, Result) and not isinstance(results, PairResults):
         check_has_levels(results)
         axes = axes or _new_axes((7, 4.4))
         draw_levels(axes, results)
