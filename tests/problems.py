@@ -9,7 +9,7 @@ from gpusplit.algorithms.cutsets.lists import chosen_cuts
 from gpusplit.algorithms.cutsets.pool import Pool
 from gpusplit.algorithms.cutsets.search import Searches
 from gpusplit.algorithms.depth_first.seeds import NOTHING, Job, in_stages
-from gpusplit.algorithms.depth_first.tables import NOTHING_HELD, Tempering
+from gpusplit.algorithms.depth_first.tables import Tempering
 from gpusplit.algorithms.depth_first.trees import FAILING
 from gpusplit.algorithms.fixed_effort.planning import Plan, Splitter
 from gpusplit.core.maxflow.states import first_unserved, make_checker
@@ -81,7 +81,7 @@ def fingerprint(backend, problem, effort, guide=True, moves=(), **settings):
     times = np.column_stack([times, times**2]) if moves else times
     plan, states = Plan(times, (effort, effort, effort // 2 + 1, effort), moves, classes), []
 
-    def watch(level, weights, population):
+    def watch(level, accepted, weights, population):
         rows = population.states(np.flatnonzero(weights > 0))[:, : 2 * problem.edges + 2]
         states.append(hashlib.sha256(np.ascontiguousarray(rows)).hexdigest())
 
@@ -97,24 +97,24 @@ def searched(problem, work=1e6):
     return pool
 
 
-def forest_of(problem, common=NOTHING_HELD, children=(2.5, 2.0, 3.3)):
+def forest_of(problem, children=(2.5, 2.0, 3.3)):
     """Four levels, and a few known cuts: neither the likeliest nor all."""
     transport, pool = make_transport(problem), searched(problem, 0)
-    tempering = Tempering(transport, transport.base_flows(lambda: None), common)
+    tempering = Tempering(transport, transport.base_flows(lambda: None))
     known = chosen_cuts(pool.cuts, np.arange(len(pool))[1::3][:3])
     return tempering.forest(0.25, np.array(children), known), transport
 
 
-def leaves(backend, problem, trees, common=NOTHING_HELD):
+def leaves(backend, problem, trees):
     """Each tree's unexplained leaves, in two jobs that share a walker."""
-    walker = backend.walker(*forest_of(problem, common))
+    walker = backend.walker(*forest_of(problem))
     jobs = [Job(np.uint64(11), 3, trees), Job(np.uint64(11), 2**33, trees // 2)]
     return [walker.walk(job, job.trees, lambda: None).tolist() for job in jobs]
 
 
-def pilot_rows(backend, problem, trees, common=NOTHING_HELD):
+def pilot_rows(backend, problem, trees):
     """All that a pilot is told, its counted work too, in two stages."""
-    forest, transport = forest_of(problem, common, (6.5, 2.0, 5.2, 2.2))
+    forest, transport = forest_of(problem, (6.5, 2.0, 5.2, 2.2))
     walker, rows = backend.walker(forest, transport), []
 
     def follow(step):

@@ -15,7 +15,7 @@ from gpusplit.algorithms.depth_first.cpu import CpuWalker
 from gpusplit.algorithms.depth_first.pilot import Pilot
 from gpusplit.algorithms.depth_first.planning import ERRORS, HITS, Plan
 from gpusplit.algorithms.depth_first.seeds import Job, count_in_stages, roots
-from gpusplit.algorithms.depth_first.tables import NOTHING_HELD, Tempering
+from gpusplit.algorithms.depth_first.tables import Tempering
 from gpusplit.backends.host.cpu import CpuBackend
 from gpusplit.backends.host.numpy import NumpyBackend
 from gpusplit.core.maxflow import detours
@@ -24,13 +24,12 @@ from tests.oracle import STANDARD_ERRORS, brute_force, random_network
 from tests.problems import KERNEL_CASES, carries, forest_of, leaves, problem_of, searched
 
 
-@pytest.mark.parametrize("common", [NOTHING_HELD, 0.05])
 @pytest.mark.parametrize("case", KERNEL_CASES)
-def test_numpy_counts_the_same_leaves(case, common):
+def test_numpy_counts_the_same_leaves(case):
     problem = KERNEL_CASES[case]()
-    expected = leaves(NumpyBackend(), problem, 200, common)
-    assert sum(expected[0]) > 0 or common < 1
-    assert leaves(CpuBackend(), problem, 200, common) == expected
+    expected = leaves(NumpyBackend(), problem, 200)
+    assert sum(expected[0]) > 0
+    assert leaves(CpuBackend(), problem, 200) == expected
 
 
 @given(st.integers(0, 10**6), st.sampled_from([9, 30, 70]), st.booleans(), st.sampled_from([1, 2.5, 6]), st.booleans())
@@ -110,11 +109,10 @@ def test_a_pilot_stops_before_a_stage_that_it_cannot_afford():
     assert not pilot.finished and 0 < pilot.work < 2e6
 
 
-@pytest.mark.parametrize("common", [NOTHING_HELD, 0.05, 0.005])
-def test_leaves_are_unbiased_whatever_is_held(common):
+def test_leaves_are_unbiased():
     network = random_network(3, 4, 9)
     transport, children = make_transport(problem_of(network, "0", "3", 3.5)), np.array([1.7, 2.2])
-    forest = Tempering(transport, transport.base_flows(lambda: None), common).forest(0.4, children, no_cuts())
+    forest = Tempering(transport, transport.base_flows(lambda: None)).forest(0.4, children, no_cuts())
     counts = CpuWalker(forest, transport.problem).walk(Job(np.uint64(1), 0, 400_000), 400, lambda: None)
     values = counts / (1000 * children.prod())
     assert abs(values.mean() - brute_force(network, "0", "3", 3.5)) <= STANDARD_ERRORS * values.std() / 20

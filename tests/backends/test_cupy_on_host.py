@@ -70,8 +70,8 @@ def test_the_cuda_source_of_the_trees_counts_the_cpus_leaves(backend, case, monk
     monkeypatch.setattr(device_trees, "MOST_THREADS", 7)
     for module in (trees, cupy_device):
         monkeypatch.setattr(module, "log_room", lambda forest: 9)
-    assert leaves(backend, problem, 60, 0.05) == leaves(CpuBackend(), problem, 60, 0.05)
-    assert pilot_rows(backend, problem, 30, 0.05) == pilot_rows(CpuBackend(), problem, 30, 0.05)
+    assert leaves(backend, problem, 60) == leaves(CpuBackend(), problem, 60)
+    assert pilot_rows(backend, problem, 30) == pilot_rows(CpuBackend(), problem, 30)
 
 
 def test_a_gpu_walks_the_trees_if_it_is_named_or_the_work_is_long(as_gpu, monkeypatch):

@@ -42,7 +42,7 @@ def test_the_resumed_flow_matches_networkx_after_every_level(flow, moves, seed, 
     splitter = Splitter(problem, Run(Settings(seed=seed, flow=flow)), CpuBackend(), guide=False, finish=False)
     simulator = splitter.simulator(Plan(np.linspace(0.05, 1, 8) ** 2, (40,) * 8, moves), "test")
 
-    def watch(level, weights, population):
+    def watch(level, accepted, weights, population):
         states = population.states(np.flatnonzero(weights > 0)[:2])
         for state, capacity in zip(states, simulator.tables.capacities(states).tolist(), strict=True):
             arcs = list(zip(problem.tail.tolist(), problem.head.tolist(), capacity, strict=True))
@@ -80,7 +80,7 @@ def test_a_replication_that_cannot_fit_is_refused():
 )
 def test_the_word_is_the_narrowest_that_holds_twice_the_demand(demand, word):
     problem = problem_of(grid(2, Law.discrete([0, 1, demand], [0.1, 0.1, 0.8])), "r0c0", "r1c1", demand)
-    assert root_state(problem, "augmenting").dtype == word
+    assert root_state(problem).dtype == word
     for options in VARIANTS.values():
         assert fingerprint(CpuBackend(), problem, 30, **options) == fingerprint(NumpyBackend(), problem, 30, **options)
 

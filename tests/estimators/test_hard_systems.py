@@ -61,6 +61,7 @@ def masked(units=100):
 def test_a_sampler_that_is_masked_agrees_or_has_not_converged(method):
     network, truth = masked()
     fixed = {"replications": 40, "effort": 64, "reduce": False, "seed": 1, "rel_error": 0.5}
+    fixed |= {"levels": 24} if method == "splitting" else {}  # which leaves it one clock
     result = gpusplit.estimate(network, "s", "t", 72, method=method, **fixed)
     assert result.ci[0] <= truth <= result.ci[1]
     assert result.details["certified_lower_bound"] == pytest.approx(truth, rel=1e-6, abs=0)
@@ -71,7 +72,7 @@ def test_a_sampler_that_is_masked_agrees_or_has_not_converged(method):
 
 def test_explain_names_the_cause_that_splitting_misses():
     network, _ = masked()
-    found = gpusplit.explain(network, "s", "t", 72, replications=40, effort=64, reduce=False, seed=1)
+    found = gpusplit.explain(network, "s", "t", 72, replications=40, effort=64, levels=24, reduce=False, seed=1)
     assert not found.result.converged and "missed a way of failing" in found.result.warnings[-1]
     assert len(found.cuts[0].links) == 2 and found.cuts[0].probability.value == pytest.approx(1e-10, rel=1e-6, abs=0)
 
@@ -108,7 +109,8 @@ def test_paths_allows_for_a_lone_route_beside_a_dense_mesh():
     assert not result.converged and result.reliability_ci[1] >= case["reliability"]
 
 
-def test_a_wide_cut_that_crowds_the_trees_is_held_and_says_so():
+def test_a_wide_cut_that_crowds_the_trees_is_left_to_splitting():
     case = HARD["double-circuit-100-meshed"]
-    result = calibrate.run(case, rel_error=0.03)
-    assert any("kept their own laws" in note for note in result.notes) and result.rel_error > 0.01
+    result = calibrate.run(case, rel_error=0.03, reduce=False)
+    assert result.converged and any("splitting samples what the known cuts leave" in note for note in result.notes)
+    assert_agrees(result, case["unreliability"])

@@ -1,71 +1,20 @@
-"""What the searches say of a sampled result, and of their own completeness."""
+"""Checking a sampled result against the cuts that a search finds."""
 
 import math
 from dataclasses import replace
 
-import numpy as np
-
-from gpusplit.algorithms.cutsets.lists import among, with_any
 from gpusplit.algorithms.cutsets.pool import TRIAL_REPLICATIONS, Pool
 from gpusplit.algorithms.cutsets.search import Searches
-from gpusplit.algorithms.cutsets.union import EVERYONE
 from gpusplit.core.maxflow.transport import make_transport
 from gpusplit.core.montecarlo.run import Run
-from gpusplit.core.montecarlo.summary import SMALLEST_CERTAIN
 from gpusplit.core.problem.problem import Problem
 from gpusplit.model.result import Result
 
-SEARCHES = 8
-FIRST_RUNS, FEWEST_ROUNDS = 24, 2
-# Of the allowance that is wanted.
-WORTH_FINDING = 0.003
 # Standard errors by which an estimate may fall below the union of the cuts found.
 CONTRADICTION = 3.5
 # The check's search gets this share of the sampler's counted work, within these limits.
 CHECK_SHARE, LEAST_CHECK_WORK, MOST_CHECK_WORK = 0.1, 150_000, 30_000_000
 CHECK_SAMPLES = (16, 4096)
-
-
-class Recapture:
-    """Good-Turing: if independent searches keep finding the same cuts, little is left that they could find.
-
-    Their work doubles from round to round. A cut counts as found once if one search has it, or none, or if it came
-    only in the last round.
-    """
-
-    def __init__(self, searches: Searches, pool: Pool, run: Run) -> None:
-        self._searches, self._pool, self._run = searches, pool, run
-        self._earlier = pool.cuts.name
-        self.work, self.rounds = 0.0, 0
-
-    def search(self, wanted: float) -> None:
-        more, self._earlier = self.work or SEARCHES * FIRST_RUNS * self._searches.run_work, self._pool.cuts.name
-        for search in range(SEARCHES):
-            self._searches.advance(search, more / SEARCHES, max(SMALLEST_CERTAIN, WORTH_FINDING * wanted))
-        self.work, self.rounds = self.work + more, self.rounds + 1
-
-    def allowance(self, held: np.ndarray, wanted: float, most_work: float) -> float:
-        """A standard error for the unfound cuts with a `held` member. Searches until it is `wanted`, or too dear."""
-        while self.rounds < FEWEST_ROUNDS:
-            self.search(wanted)
-        while (missing := self._missing(held, wanted)) > wanted and 2 * self.work <= most_work:
-            self.search(wanted)
-        return missing + self._pool.crowded_out(held)
-
-    def _missing(self, held: np.ndarray, wanted: float) -> float:
-        pool = self._pool
-        if not len(pool):
-            return 0.0
-        searched = with_any(pool.cuts, held)
-        finders = np.where(searched, pool.finders * among(pool.cuts.name, self._earlier), EVERYONE)
-        at_most = float(pool.grids.cover[finders & (finders - 1) == 0].sum())
-        if 4 * at_most <= wanted:
-            return 4 * at_most
-        effort = math.ceil(min(CHECK_SAMPLES[1], 16 * pool.covers / max(wanted, 1e-300) / TRIAL_REPLICATIONS))
-        trial = pool.closer_trial(self._run.key(f"recapture {self.rounds}"), effort, finders)
-        once = min(at_most, trial.once + 2 * pool.covers / (effort * TRIAL_REPLICATIONS))
-        # Chao's ratio: the more is found just once for what is found twice, the more is not found at all.
-        return once * min(4.0, max(1.0, trial.once / (2 * trial.twice + once / 8)))
 
 
 def cross_checked(result: Result, problem: Problem, run: Run) -> Result:

@@ -12,6 +12,10 @@ from gpusplit.core.montecarlo.summary import SMALLEST_CERTAIN, certified
 from gpusplit.model.result import Result
 
 FIRST_SEARCH_RUNS, FIRST_SEARCH_WORK = 8, 1_500_000
+SEARCHES, FIRST_ROUND_RUNS, FEWEST_ROUNDS, MOST_ROUNDS = 8, 24, 2, 4
+# Of the tolerated error: the least likely cut that a search offers, and a round's gain that calls for no more.
+WORTH_FINDING, SETTLED = 0.001, 0.3
+MOST_WIDE = 1024
 # The cut tree's brief work, and more for each edge of the base flow. It gets more while the bounds are NEAR.
 TREE_WORK, TREE_WORK_A_USE, MOST_TREE_USES, NEAR = 200_000, 1000, 100_000, 100
 # A cut below this share of the tolerated error stays out of the pool.
@@ -57,6 +61,21 @@ class Known:
         if len(self.pool) or not self.rest.carries(self.rest.problem.lowest, self._run.check):
             return None
         return replace(self._between(0.0, 0.0), method="known-cuts")
+
+    def search_until_settled(self, rest: float) -> None:
+        """Independent searches, with twice the work each round, until they add little. `rest` is a rough answer.
+
+        They are after the narrow cuts, which splitting can lose. Wide ones come in thousands that are nearly alike.
+        """
+        pool, work, before = self.pool, FIRST_ROUND_RUNS * self.searches.run_work, -1.0
+        for round_number in range(MOST_ROUNDS):
+            tolerance, narrow = self.tolerance(max(rest, pool.lower_bound())), float(pool.grids.cover[~pool.wide].sum())
+            if round_number >= FEWEST_ROUNDS and narrow - before <= SETTLED * tolerance:
+                return
+            for search in range(SEARCHES):
+                self.searches.advance(search, work, max(SMALLEST_CERTAIN, WORTH_FINDING * tolerance))
+                pool.keep_wide(MOST_WIDE)
+            before, work = narrow, work * (2 if round_number else 1)
 
     def certify(self, work: float) -> None:
         """Deepen the cut tree, until its total work is this or the bounds meet the goal."""

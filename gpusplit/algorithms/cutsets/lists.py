@@ -11,7 +11,7 @@ import numpy as np
 from gpusplit.core.jit.compiler import compiled_in_place, signed
 from gpusplit.core.jit.random import subkey
 from gpusplit.core.problem.laws import Bands, ranges
-from gpusplit.core.problem.problem import Graph, grouped
+from gpusplit.core.problem.problem import Graph, Problem, grouped
 
 
 class CutList(NamedTuple):
@@ -54,21 +54,26 @@ def cuts_by_component(cuts: CutList, components: int) -> tuple[np.ndarray, np.nd
     return first, np.repeat(np.arange(len(cuts.demand)), np.diff(cuts.first))[members]
 
 
-def with_any(cuts: CutList, marked: np.ndarray) -> np.ndarray:
-    """bool [cuts]: which have a marked component as a member."""
-    return np.diff(np.append(0, np.cumsum(marked[cuts.component]))[cuts.first]) > 0
+@compiled_in_place
+def _test_cuts(cuts: CutList, gains: np.ndarray, violated: np.ndarray) -> None:
+    for row in range(len(gains)):
+        for cut in range(len(cuts.demand)):
+            left = cuts.demand[cut]
+            for member in range(cuts.first[cut], cuts.first[cut + 1]):
+                gain, times = gains[row, cuts.component[member]], cuts.times[member]
+                left -= left if times > 1 and gain > left // times else times * gain  # the product could overflow
+                if left <= 0:
+                    break
+            if left > 0:
+                violated[row] = True
+                break
 
 
-def with_others_at_top(cuts: CutList, kept: np.ndarray, spans: np.ndarray) -> CutList:
-    """Only the `kept` components stay members. Cuts that can then no longer be short are left out."""
-    cut, stays = np.repeat(np.arange(len(cuts.demand)), np.diff(cuts.first)), kept[cuts.component]
-    gains = np.minimum(spans[cuts.component], cuts.demand[cut] // cuts.times + 1) * cuts.times * ~stays
-    possible = np.bincount(cut, gains, len(cuts.demand)) <= cuts.demand  # in floats, so that the sums below fit
-    demand = cuts.demand.copy()
-    np.subtract.at(demand, cut, gains * possible[cut])
-    first = np.append(0, np.cumsum(stays))[cuts.first]
-    fewer = CutList(first, cuts.component[stays], cuts.times[stays], demand, cuts.name)
-    return chosen_cuts(fewer, np.flatnonzero(possible & (demand > 0)))
+def any_violated(cuts: CutList, problem: Problem, capacities: np.ndarray) -> np.ndarray:
+    """bool [states]: whether some cut is short at these capacities (int64 [states, components])."""
+    violated = np.zeros(len(capacities), bool)
+    _test_cuts(cuts, np.ascontiguousarray(capacities - problem.lowest), violated)
+    return violated
 
 
 def joined_cuts(one: CutList, other: CutList) -> CutList:

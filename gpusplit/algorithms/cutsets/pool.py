@@ -16,7 +16,6 @@ from gpusplit.algorithms.cutsets.lists import (
     cuts_by_component,
     joined_cuts,
     no_cuts,
-    with_any,
 )
 from gpusplit.algorithms.cutsets.tilts import make_tilts
 from gpusplit.core.jit.compiler import compiled_in_place
@@ -29,6 +28,8 @@ MOST_MEMBERS = 2_000_000
 MOST_COVER = 4.0
 # Cuts this much less likely than the likeliest are not worth their keep.
 NEGLIGIBLE = 1e-6
+# The members of a narrow cut.
+MOST_NARROW = 32
 CONVOLVED_CROWDS = 4
 CONVOLVED_SHARE = 0.05
 ROUNDING = 1e-9
@@ -47,9 +48,6 @@ class Trial(NamedTuple):
     """The standard deviation of one sample."""
     work: float = 0.0
     """Of one sample."""
-    once: float = 0.0
-    """The part that at most one search found."""
-    twice: float = 0.0
 
 
 @compiled_in_place
@@ -103,13 +101,10 @@ class Pool:
     def __init__(self, problem: Problem, key: np.uint64, check: Callable[[], None]) -> None:
         self.problem, self.tilts, self._check = problem, make_tilts(problem), check
         self.cuts, self.grids = no_cuts(), blank_grids(0)
-        self.finders = np.zeros(0, np.int64)
-        """A bit for each independent search that found the cut."""
         self.floor = 0.0
         """No cut below this is kept."""
         self.negligible = NEGLIGIBLE
         self._dropped = np.zeros(0, np.uint64)
-        self._crowded_out: list[tuple[CutList, np.ndarray]] = []
         self._convolved: set[int] = set()
         self._lower_bound: float | None = None
         self._stride: np.ndarray | None = None
@@ -125,8 +120,7 @@ class Pool:
         """No sample of the union is larger."""
         return float(self.grids.cover.sum())
 
-    def add(self, cuts: CutList, finder: int = 0) -> None:
-        self.finders[among(self.cuts.name, cuts.name)] |= finder
+    def add(self, cuts: CutList) -> None:
         distinct = np.sort(np.unique(cuts.name, return_index=True)[1])
         cuts = chosen_cuts(cuts, distinct[~among(cuts.name[distinct], np.append(self.cuts.name, self._dropped))])
         if not len(cuts.demand):
@@ -137,7 +131,6 @@ class Pool:
             done = weigh(self.problem.bands, self.tilts, cuts, grids, cover, done, self.floor, self.negligible, True)
             self.floor = max(self.floor, self.negligible * float(grids.least.max()))
         self.cuts, self.grids = joined_cuts(self.cuts, cuts), Grids(*map(np.append, self.grids, grids))
-        self.finders = np.append(self.finders, np.full(len(cuts.demand), finder))
         self._convolve_crowds()
         self._sort()
 
@@ -164,20 +157,25 @@ class Pool:
         self._keep(order)
 
     def _keep(self, order: np.ndarray) -> None:
-        left = np.setdiff1d(np.flatnonzero(self.grids.cover > self.floor), order)
-        if len(left):
-            self._crowded_out.append((chosen_cuts(self.cuts, left), self.grids.cover[left]))
         self._dropped = np.append(self._dropped, np.delete(self.cuts.name, order))
         self.cuts, self.grids = chosen_cuts(self.cuts, order), Grids(*(column[order] for column in self.grids))
-        self.finders, self._trial, self._lower_bound, self._stride = self.finders[order], None, None, None
+        self._trial, self._lower_bound, self._stride = None, None, None
 
-    def keep_first(self, count: int, held: np.ndarray) -> None:
-        """And all with a `held` member, which no sampler would make up for."""
-        self._keep(np.flatnonzero((np.arange(len(self)) < count) | with_any(self.cuts, held)))
+    def keep_first(self, count: int) -> None:
+        self._keep(np.arange(min(count, len(self))))
 
-    def crowded_out(self, held: np.ndarray) -> float:
-        """The covers of the cuts with a `held` member that were dropped for want of room."""
-        return sum(float(covers[with_any(cuts, held)].sum()) for cuts, covers in self._crowded_out)
+    @property
+    def wide(self) -> np.ndarray:
+        """bool [cuts]"""
+        return np.diff(self.cuts.first) > MOST_NARROW
+
+    def keep_wide(self, count: int) -> None:
+        """Keep the narrow cuts, and the first so many wide ones."""
+        self._keep(np.flatnonzero(~self.wide | (np.cumsum(self.wide) <= count)))
+
+    def drop_tail(self, mass: float) -> None:
+        """Drop the last cuts, whose covers sum to no more than this."""
+        self.keep_first(int((np.cumsum(self.grids.cover[::-1]) > mass).sum()))
 
     def lower_bound(self) -> float:
         """Certified: the union is at least this likely."""
@@ -192,13 +190,10 @@ class Pool:
             self._lower_bound = max(apart, overlapping) * (1 - ROUNDING)
         return self._lower_bound
 
-    def _sums(
-        self, stream: np.uint64, first: int, count: int, effort: int, finders: np.ndarray | None = None
-    ) -> np.ndarray:
+    def _sums(self, stream: np.uint64, first: int, count: int, effort: int) -> np.ndarray:
         if not len(self):
-            return np.zeros((count, 4))
-        finders = np.full(len(self), union.EVERYONE) if finders is None else finders
-        tables = (self.problem.bands, self.tilts, self.cuts, self.grids, finders, np.cumsum(self.grids.cover))
+            return np.zeros((count, 2))
+        tables = (self.problem.bands, self.tilts, self.cuts, self.grids, np.cumsum(self.grids.cover))
         return union.sample_union(union.Union(*tables, self._strides()), self._tilted(), stream, first, count, effort)
 
     def _strides(self) -> np.ndarray:
@@ -217,14 +212,14 @@ class Pool:
         one, capacities = np.array([cut]), self.problem.highest.copy()
         grids = Grids(*(column[one] for column in self.grids))
         alone = union.Union(
-            self.problem.bands, self.tilts, chosen_cuts(self.cuts, one), grids, one, grids.cover, self._strides()
+            self.problem.bands, self.tilts, chosen_cuts(self.cuts, one), grids, grids.cover, self._strides()
         )
         union.draw_state(alone, self._tilted(), key, capacities)
         return capacities
 
     def sample(self, stream: np.uint64, first: int, count: int, effort: int) -> np.ndarray:
         """Replications, each the mean of `effort` unbiased samples of the union's probability."""
-        return self._sums(stream, first, count, effort)[:, union.ALL]
+        return self._sums(stream, first, count, effort)[:, union.MASS]
 
     def trial(self) -> Trial:
         """A rough one, which is kept until the pool changes."""
@@ -243,11 +238,9 @@ class Pool:
             trial = self.closer_trial(self._key, effort)
         return trial
 
-    def closer_trial(self, stream: np.uint64, effort: int, finders: np.ndarray | None = None) -> Trial:
-        sums = self._sums(stream, 0, TRIAL_REPLICATIONS, effort, finders)
-        mass, error, _ = moments(sums[:, union.ALL])
-        samples, means = TRIAL_REPLICATIONS * effort, sums.mean(axis=0).tolist()
+    def closer_trial(self, stream: np.uint64, effort: int) -> Trial:
+        sums = self._sums(stream, 0, TRIAL_REPLICATIONS, effort)
+        mass, error, _ = moments(sums[:, union.MASS])
+        samples = TRIAL_REPLICATIONS * effort
         error = math.hypot(error, self.covers / samples)
-        return Trial(
-            mass, error, error * math.sqrt(samples), *(means[n] for n in (union.WORK, union.ONCE, union.TWICE))
-        )
+        return Trial(mass, error, error * math.sqrt(samples), float(sums[:, union.WORK].mean()))

@@ -51,7 +51,7 @@ def _feeding(graph: Graph, residual: np.ndarray, roots: np.ndarray, mark: np.nda
 
 
 class Searches:
-    """Feeds a pool. Each search has its own random numbers, and its own bit among the pool's finders."""
+    """Feeds a pool. Each search has its own random numbers."""
 
     def __init__(self, transport: Transport, pool: Pool, key: np.uint64, check: Callable[[], None]) -> None:
         self._transport, self._pool, self._key, self._check = transport, pool, int(key), check
@@ -92,16 +92,15 @@ class Searches:
                 contracted += self._contract(rng, balances, hub, notebook, self._seen[search, commodity], down_to)
             else:
                 anchored += self._anchor(rng, balances, hub, notebook, work - contracted - anchored)
-        self._pool.add(written(notebook), 1 << search)
+        self._pool.add(written(notebook))
         if down_to and polished and self._transport.commodities <= POLISHED:
-            self._pool.add(self._polish(rng, search, polished), 1 << search)
+            self._pool.add(self._polish(rng, polished))
 
-    def _polish(self, rng: np.random.Generator, search: int, count: int) -> CutList:
-        """Where one of this search's cuts is short, the minimum cut is often a likelier neighbour of it."""
+    def _polish(self, rng: np.random.Generator, count: int) -> CutList:
+        """Where a known cut is short, the minimum cut is often a likelier neighbour of it."""
         problem, pool, transport = self._problem, self._pool, self._transport
-        notebook, own = make_notebook(problem.components, count), np.flatnonzero(pool.finders >> search & 1)
-        odds = np.sqrt(pool.grids.cover[own])
-        for cut in rng.choice(own, min(count, len(own)), False, odds / odds.sum()).tolist() if len(own) else ():
+        notebook, odds = make_notebook(problem.components, count), np.sqrt(pool.grids.cover)
+        for cut in rng.choice(len(pool), min(count, len(pool)), False, odds / odds.sum()).tolist() if len(pool) else ():
             self._check()
             capacities = pool.state_near(cut, rng.integers(2**64, dtype=np.uint64))[problem.component] * transport.scale
             for commodity in range(transport.commodities):

@@ -19,9 +19,8 @@ from gpusplit.core.jit.picking import first_above
 from gpusplit.core.jit.random import subkey, subkeys, uniform, unit
 from gpusplit.core.problem.laws import Bands, quantile
 
-# Columns of the sums: all that counts; what at most one search found; what two did; and the work.
-ALL, ONCE, TWICE, WORK = range(4)
-EVERYONE = 255
+# Columns of the sums.
+MASS, WORK = range(2)
 _PRIMES = [n for n in range(2, 1620) if all(n % divisor for divisor in range(2, math.isqrt(n) + 1))]
 _STRIDES = np.array([math.isqrt(prime << 128) % 2**64 for prime in _PRIMES], np.uint64)
 
@@ -31,7 +30,6 @@ class Union(NamedTuple):
     tilts: Tilts
     cuts: CutList
     grids: Grids
-    finders: np.ndarray  # int64 [cuts] a bit for each search that found it
     cumulative: np.ndarray  # float64 [cuts] of the covers
     stride: np.ndarray  # uint64 [components] of its sequence; 0 for independent draws
 
@@ -139,25 +137,19 @@ def draw_members(union: Union, cut: int, cover: Cover, lumpy: int, columns: int,
 
 @device
 def _count(union: Union, cut: int, weight: float, state: Drawn, sample: Sample, sums: np.ndarray) -> None:
-    """Its own cut must be short, and no earlier one. Later ones only add finders, up to three."""
-    cuts, found, others = union.cuts, 0, 0
-    for turn in range(len(cuts.demand)):
-        if turn > cut and others & (others - 1):
-            break
-        other = cut if turn == 0 else turn - (turn <= cut)
-        short = shortfall(union.bands, cuts, other, state, sample) > 0
+    """Its own cut must be short, and no earlier one."""
+    cuts = union.cuts
+    for turn in range(cut + 1):
+        other = turn - 1 if turn else cut
         sums[WORK] += 0.5 + (cuts.first[other + 1] - cuts.first[other]) / 8
-        if turn <= cut and short != (turn == 0):
+        if (shortfall(union.bands, cuts, other, state, sample) > 0) != (turn == 0):
             return
-        found |= union.finders[other] * short
-        others = found & (found - 1)
-    sums[ALL] += weight
-    sums[TWICE if others else ONCE] += weight * (others & (others - 1) == 0)
+    sums[MASS] += weight
 
 
 @compiled_in_place
 def _sample(union: Union, cover: Cover, state: Drawn, keys: np.ndarray, effort: int, sums: np.ndarray) -> None:
-    bands, tilts, cuts, grids, _, cumulative, stride = union
+    bands, tilts, cuts, grids, cumulative, stride = union
     for cut in range(len(cumulative)):  # systematic allocation, so that a cut's table serves all its samples
         before, after = cumulative[cut - 1] / cumulative[-1] if cut else 0.0, cumulative[cut] / cumulative[-1]
         lumpy = columns = 0
@@ -178,13 +170,13 @@ def _sample(union: Union, cover: Cover, state: Drawn, keys: np.ndarray, effort: 
 def sample_union(
     union: Union, tilted: np.ndarray, stream: np.uint64, first: int, count: int, effort: int
 ) -> np.ndarray:
-    """float64 [count, 4]: means of `effort` samples. `tilted` is as in `Drawn`, and can serve the next call too."""
+    """float64 [count, 2]: means of `effort` samples. `tilted` is as in `Drawn`, and can serve the next call too."""
     components = len(union.bands.start)
     state = Drawn(np.empty(components, np.int64), np.zeros(components, np.uint64), tilted)
-    sums = np.zeros((count, 4))
+    sums = np.zeros((count, 2))
     keys = subkeys(stream, np.arange(first, first + count))
     _sample(union, make_cover(union.cuts, union.tilts), state, keys, effort, sums)
-    sums[:, :WORK] *= union.cumulative[-1]
+    sums[:, MASS] *= union.cumulative[-1]
     return sums / effort
 
 
@@ -192,5 +184,5 @@ def draw_state(union: Union, tilted: np.ndarray, key: np.uint64, capacities: np.
     """Give the members of a union's only cut their capacities in one draw from its cover."""
     bands, members = union.bands, union.cuts.component
     state = Drawn(np.empty(len(capacities), np.int64), np.zeros(len(capacities), np.uint64), tilted)
-    _sample(union, make_cover(union.cuts, union.tilts), state, np.array([key]), 1, np.zeros((1, 4)))
+    _sample(union, make_cover(union.cuts, union.tilts), state, np.array([key]), 1, np.zeros((1, 2)))
     capacities[members] = bands.low[bands.start[members]] + state.gain[members]

@@ -38,6 +38,13 @@ LEAST_PILOT_WORK = 100_000
 # Much work in few trees shares badly among threads, and is forecast badly. It must promise to be this much less.
 DEAR_WORK, FEW_TREES, FEW_TREES_GAIN = 20_000_000, 1100, 0.6
 SMALL_POOL = 100
+# Splitting with class clocks takes about this work, and so much for each edge. The trees may take as much for seeing
+# every failure mode, and so many times more for the whole answer.
+MODEST_WORK, MODEST_WORK_AN_EDGE, DEARER = 40_000_000, 100_000, 10
+# From this share of failing states on, plain sampling is as good as anything.
+OFTEN = 0.4
+# Where many small plans are made, scouting is most of their cost.
+HASTY_STRIDE = 3
 # So few leaves are often one lucky tree, which says little of what the pool lacks.
 NOISY_LEAVES = 10
 SMALLEST = 1e-280
@@ -84,19 +91,15 @@ class Plan(NamedTuple):
 class Planner:
     """Runs pilots at ever smaller masses. They add the cuts that they meet to the pool.
 
-    place(walker, work) says where a pilot of about so much work is to run. A `stride` above 1 tries fewer first times.
+    place(walker, work) says where a pilot of about so much work is to run. A `hasty` one tries fewer first times.
     """
 
     def __init__(
-        self,
-        tempering: Tempering,
-        known: Known,
-        run: Run,
-        place: Callable[[CpuWalker, float], Examine],
-        stride: int = 1,
+        self, known: Known, run: Run, place: Callable[[CpuWalker, float], Examine], hasty: bool = False
     ) -> None:
-        self.tempering, self._known, self._pool, self._run, self._place = tempering, known, known.pool, run, place
-        self._problem, self._stride = tempering.transport.problem, stride
+        self._known, self._pool, self._run, self._place = known, known.pool, run, place
+        self.tempering, self._problem = Tempering(known.rest, known.base), known.rest.problem
+        self._stride = HASTY_STRIDE if hasty else 1
         self._scouted: dict[float, Scouted] = {}
         self._plans: dict[tuple[float, ...], Plan] = {}
         self._measured: np.ndarray | None = None  # rows of time, failing and work a state, from the last pilot
@@ -104,8 +107,9 @@ class Planner:
         self.union = Trial()
         self.estimate = self.outside = 0.0
 
-    def _key(self, name: str) -> np.uint64:
-        return self._run.key(f"{name}, {self.tempering.name}")
+    def failing_share(self) -> float:
+        """Of a few plain samples, single outages aside."""
+        return self.scout(1.0).failing / self._known.rest.commodities
 
     def scout(self, time: float) -> Scouted:
         """Cheap roots are taken in numbers, since a rare long detour may be most of their cost."""
@@ -117,7 +121,7 @@ class Planner:
             enough, first, trees = min(SCOUT_WORK, 50 * self._problem.edges + 2000), 0, max(1, SCOUTS // commodities)
             sums, seeds, most = np.zeros(TALLIES), 0, 2 * SCOUT_WORK * commodities**0.5
             while trees > first / 2:
-                some = next(roots(walker.forest, Job(self._key(f"scout {time}"), first, trees)))
+                some = next(roots(walker.forest, Job(self._run.key(f"scout {time}"), first, trees)))
                 rows = walker.examine(stage, some, self._run.check, most)
                 sums, seeds, first = sums + rows.sum(axis=0), seeds + len(rows), first + trees
                 trees = min(30 * first, int(first * (enough / (sums[OWN_WORK] + sums[THEIR_WORK]) - 1)))
@@ -163,8 +167,7 @@ class Planner:
         needs = hits * np.diff(mass**-times, prepend=0.0)
         if outside and self.estimate:
             outside = min(outside, self.estimate)
-            ancestors = outside if self.tempering.held.any() else outside**times
-            ancestors = np.maximum(ancestors, failing * (outside / self.estimate) / 2)
+            ancestors = np.maximum(outside**times, failing * (outside / self.estimate) / 2)
             needs += (outside / error) ** 2 * np.maximum(np.diff(1 / ancestors, prepend=0.0), 0)
         states = np.maximum.accumulate(np.sqrt(needs) / np.sqrt(costs) * np.sqrt(needs * costs).sum())
         return Plan(times, states, float(states @ costs), float(states[0] + states[1:] @ failing[:-1]))
@@ -174,7 +177,7 @@ class Planner:
         pool, trees = self._pool, math.ceil(plan.states[0])
         walker = CpuWalker(self.tempering.forest(plan.times[0], plan.children, pool.cuts), self._problem)
         self._pilots += 1
-        job, first = Job(self._key(f"pilot {self._pilots}"), 0, trees), float(plan.times[0])
+        job, first = Job(self._run.key(f"pilot {self._pilots}"), 0, trees), float(plan.times[0])
         pilot = Pilot(walker, job, self._place(walker, plan.work), most_work)
         before, covers, commodities = self.union.mass, pool.covers, self.tempering.transport.commodities
         pool.add(pilot.cuts(self._run.check))
@@ -207,11 +210,11 @@ class Planner:
         """For an answer whose known cuts leave nothing out."""
         return self._for_the_answer(0.0)
 
-    def prepare(self, most_work: float) -> Plan | None:
-        """The plan for the answer; None once it is clear that seeing all that matters takes more than this work.
-
-        It can be called again with more.
-        """
+    def prepare(self) -> Plan | None:
+        """The plan for the answer; None once it is clear that splitting with class clocks would be much cheaper."""
+        most_work = MODEST_WORK + MODEST_WORK_AN_EDGE * self._problem.edges * max(
+            1, 0.01 / self._run.settings.rel_error
+        )
         self.weigh_pool()
         while self._mass > SMALLEST:
             plan = self._allocate(self._mass, PILOT_HITS)
@@ -227,7 +230,7 @@ class Planner:
                     plan, limit = self._allocate(self._mass, PILOT_HITS), 8 * limit
                 last = self._is_last(plan)
             if last:
-                return self._complete(plan) if self.least_plan().work <= most_work else None
+                return self._complete(plan, most_work) if self.least_plan().work <= most_work else None
             left = math.log(self._mass / self._resolution())
             self._mass /= math.exp(left / math.ceil(left / math.log(min(1e4, PILOT_GROWTH ** (1 / plan.times[0])))))
         return None
@@ -240,7 +243,7 @@ class Planner:
     def _is_last(self, pilot: Plan) -> bool:
         return (self._mass / self._resolution()) ** pilot.times[0] < 1.5
 
-    def _complete(self, pilot: Plan) -> Plan:
+    def _complete(self, pilot: Plan, most_work: float) -> Plan | None:
         """While the cuts that are still missing make the answer dear, and pilots keep finding them, go on."""
         earlier, mass = math.inf, self._mass
         while self._for_the_answer(self.outside).work > max(3 * self.least_plan().work, 40 * pilot.work):
@@ -250,8 +253,10 @@ class Planner:
             pilot = self._allocate(mass, PILOT_HITS)
             if not self._pilot(pilot, 10 * (pilot.work + LEAST_PILOT_WORK)):
                 break
+        if self._for_the_answer(self.outside).work > DEARER * most_work:
+            return None
         if self.outside > self.estimate / 2 and len(self._pool) > SMALL_POOL:  # every leaf would search it in vain
-            self._pool.keep_first(SMALL_POOL, self.tempering.held)
+            self._pool.keep_first(SMALL_POOL)
             self.weigh_pool()
             self.outside = max(self.outside, self.estimate - self.union.mass)
         return self._for_the_answer(self.outside)

@@ -7,12 +7,11 @@ import numpy as np
 from gpusplit.algorithms.cutsets.lists import CutList, cuts_by_component
 from gpusplit.core.maxflow.detours import Rungs
 from gpusplit.core.maxflow.transport import BaseFlows, Transport
-from gpusplit.core.problem.laws import by_component, last_band_below, law_of_band, refined, running_sums
+from gpusplit.core.problem.laws import by_component, last_band_below, refined
 from gpusplit.core.problem.problem import Graph
 
 # Where a continuous law is cut into bands. Within a band nothing is tempered, so they are narrow.
 QUANTILES = np.append(0.2 / 2.0 ** np.arange(60, -1, -1), [0.4, 0.6, 0.8])
-NOTHING_HELD = 2.0
 OFTEN = 0.15
 
 
@@ -51,36 +50,13 @@ def _likeliest(cuts: CutList, components: int) -> np.ndarray:
 
 
 class Tempering:
-    """At time t a law's distribution function is F ** t, unless the law is *held*.
+    """At time t a component's distribution function is F ** t."""
 
-    A law is held if it is below its top with a probability of `common` or more. It is then its own at all times, but
-    for its lowest band, if that is rarer.
-    """
-
-    def __init__(
-        self, transport: Transport, base: BaseFlows, common: float = NOTHING_HELD, supplies_only: bool = False
-    ) -> None:
-        self.transport, self.name = transport, f"holding from {common}, {supplies_only}"
-        problem = transport.problem
+    def __init__(self, transport: Transport, base: BaseFlows) -> None:
+        self.transport, problem = transport, transport.problem
         laws = refined(problem.laws, QUANTILES)
         self._bands = bands = by_component(laws, problem.law_of)
-        law, band = law_of_band(laws), np.arange(len(laws.low))
-        lowest, self._top = laws.first[law], band == laws.first[law + 1] - 1
-        held = np.bincount(law, laws.probability * ~self._top) >= common
-        if supplies_only:
-            supplies = problem.component[problem.tail == transport.posts.node[0]]
-            held &= np.bincount(problem.law_of[supplies], minlength=len(held)) > 0
-        self.held = held[problem.law_of]
-        """bool [components]"""
-        self._held, self._outage = held[law], laws.probability[lowest]
-        self._rare = self._outage < common
-        self.settled = (held & (laws.probability[laws.first[:-1]] >= common))[problem.law_of]
-        """bool [components]: the same in all of a tree's states."""
-        self.signature = (int(held.sum()), int((self._held & self._rare).sum()))
-        """Differs between two choices of what to hold if anything does."""
-        self._final = (self._top | (self._held & ((band > lowest) | ~self._rare))).astype(np.uint8)
-        above = running_sums(laws, laws.probability * (band > lowest))
-        self._above = above / np.maximum(above[laws.first[law + 1] - 1], 1e-300)
+        self._top = np.isin(np.arange(len(laws.low)), laws.first[1:] - 1)
         self._low, self._high = bands.low * transport.scale, bands.high * transport.scale
         self._top_band = bands.start.astype(np.int64) + bands.length - 1
         self._top_low = np.where(self._low == self._high, self._low, ~self._low)[self._top_band]
@@ -110,9 +86,6 @@ class Tempering:
 
     def _table(self, duration: float) -> np.ndarray:
         table = self._bands.at_most**duration
-        if self._held.any():
-            stay = self._outage ** np.where(self._rare, duration, 1.0)
-            table = np.where(self._held, np.minimum(stay + (1 - stay) * self._above, 1.0), table)
         table[self._top] = 1.0
         return table
 
@@ -122,7 +95,16 @@ class Tempering:
         at_most = np.append(root, self._table((1 - first_time) / len(children)) if len(children) else root)
         risk = np.where(self._unsafe < bands.start[self._component], 0.0, root[self._unsafe])
         top_from = np.where(bands.length > 1, root[self._top_band - 1], 0.0)
-        rungs = Rungs(bands.start, bands.length, self._final, self._low, self._high, at_most, top_from, self._top_low)
+        rungs = Rungs(
+            bands.start,
+            bands.length,
+            self._top.astype(np.uint8),
+            self._low,
+            self._high,
+            at_most,
+            top_from,
+            self._top_low,
+        )
         uses = Uses(*self._base, self._component.astype(np.uint32), risk, self._twin)
         return Forest(
             self.transport.problem.graph,

@@ -19,8 +19,8 @@ from gpusplit.model.errors import InputError
 # Enough to hide Python's cost for each launch, yet near the processor's caches.
 HOST_SLOTS = 2**15
 MIB = 2**20
-Watcher = Callable[[int, np.ndarray, Population], None]
-"""watch(level, weights, population), called after each level's repairs with weights [replications, slots]."""
+Watcher = Callable[[int, np.ndarray, np.ndarray, Population], None]
+"""watch(level, accepted, weights, population), after each level's repairs. `weights` is [replications, slots]."""
 
 
 def whole_groups(effort: int) -> int:
@@ -127,5 +127,5 @@ class Simulator:
                 keys[:], step = subkeys(roots, 2 * step + 2), step + 1
             weights = population.advance(step, keys, parents.ravel(), self._check).reshape(count, -1)
             if watch:
-                watch(level + 1, weights, population)
+                watch(level + 1, records[level + 1, -1], weights, population)
         return Trace(*records.transpose(1, 0, 2))

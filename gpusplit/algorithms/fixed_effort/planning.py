@@ -9,7 +9,15 @@ from gpusplit.algorithms.fixed_effort.clocks import Clock
 from gpusplit.algorithms.fixed_effort.levels import MIB, Simulator
 from gpusplit.algorithms.fixed_effort.protocol import Backend
 from gpusplit.algorithms.fixed_effort.sweeps import make_sweep
-from gpusplit.algorithms.fixed_effort.tables import AUGMENTING, PUSH_RELABEL, Rules, make_tables, root_state
+from gpusplit.algorithms.fixed_effort.tables import (
+    AUGMENTING,
+    PUSH_RELABEL,
+    RESTART,
+    Rules,
+    largest_number,
+    make_tables,
+    root_state,
+)
 from gpusplit.core.jit.vectors import LANES
 from gpusplit.core.montecarlo.run import Run
 from gpusplit.core.problem.problem import Problem
@@ -50,6 +58,7 @@ class Pilot(NamedTuple):
     times: np.ndarray  # float64 [levels + 1], from 0 to 1
     loss: np.ndarray  # up to each time
     unfinished: np.ndarray  # the share of the answer that was not yet known exactly
+    failing: np.ndarray  # the probability of failing at each time, and not having been finished before
     estimate: float
 
 
@@ -67,13 +76,15 @@ class Splitter:
         self._guide, self._finish = guide, finish
         self.clock = Clock(problem, clock or run.settings.clock)
         self._sweep = cache(partial(make_sweep, problem))
-        fitting = REPLICATION_BYTES // (2 * root_state(problem, "augmenting").nbytes)
-        self._most_effort = max(LEAST_EFFORT, min(fitting, max(2 * LEAST_EFFORT, EDGES_PER_LEVEL // problem.edges)))
+        fitting = REPLICATION_BYTES // (2 * root_state(problem).nbytes)
+        self.most_effort = max(LEAST_EFFORT, min(fitting, max(2 * LEAST_EFFORT, EDGES_PER_LEVEL // problem.edges)))
 
     def simulator(self, plan: Plan, stream: str) -> Simulator:
         problem, flow = self.problem, FLOWS.index(self._run.settings.flow)
         if plan.moves and flow == AUGMENTING:  # a move lowers capacities, which augmenting paths cannot resume from
             flow = PUSH_RELABEL
+        if flow == PUSH_RELABEL and largest_number(problem, push_relabel=True) >= 2**63:
+            flow = RESTART
         if problem.spanning:  # which needs only a search
             flow = AUGMENTING
         guide = self._guide and not plan.moves
@@ -89,14 +100,14 @@ class Splitter:
             thresholds = _even(settings.levels) if isinstance(settings.levels, int) else np.array(settings.levels)
             shares = np.ones(len(thresholds))
         else:
-            times, loss, unfinished, _ = self.pilot
+            times, loss, unfinished = self.pilot[:3]
             count = min(MOST_LEVELS, max(1, round(1.3 + (loss[-1] - first_loss) / spacing)))
             thresholds = np.interp(np.linspace(first_loss, loss[-1], count), loss, times)
             thresholds[-1] = 1.0
             left = np.interp([0.0, *thresholds[:-1]], times, unfinished)
             shares = np.maximum(left**EFFORT_POWER, LEAST_EFFORT_SHARE)
         # Replications grow skewed unless the effort grows with the depth.
-        most = min(self._most_effort, base * max(1, EFFORT_PER_LEVEL * shares.sum() / BASE_EFFORT))
+        most = min(self.most_effort, base * max(1, EFFORT_PER_LEVEL * shares.sum() / BASE_EFFORT))
         efforts = (settings.effort or LANES * max(1, round(most * share / LANES)) for share in shares.tolist())
         return Plan(thresholds, tuple(efforts))
 
@@ -106,7 +117,7 @@ class Splitter:
 
     @cached_property
     def pilot(self) -> Pilot:
-        levels, effort = FIRST_PILOT_LEVELS, min(PILOT_EFFORT, self._most_effort)
+        levels, effort = FIRST_PILOT_LEVELS, min(PILOT_EFFORT, self.most_effort)
         while True:
             trace = self.simulator(Plan(_even(levels), (effort,) * levels), f"pilot {levels}").trace(0, 1)
             estimate = float(trace.estimates[0])
@@ -117,5 +128,6 @@ class Splitter:
             if levels == MOST_LEVELS or not (losses[unfinished[:-1] > 0.05] > STEEPEST_LOSS).any():
                 loss = np.cumsum([0.0, *np.clip(losses, 1e-9, STEEPEST_LOSS)])
                 self._run.pilot_estimate = min(estimate, 1.0)
-                return Pilot(np.array([0.0, *_even(levels)]), loss, unfinished, estimate)
+                failing = np.append(0.0, trace.alive[:-1, 0] * kept[1:])
+                return Pilot(np.array([0.0, *_even(levels)]), loss, unfinished, failing, estimate)
             levels = min(MOST_LEVELS, 3 * levels)

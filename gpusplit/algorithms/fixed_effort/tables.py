@@ -11,7 +11,6 @@ from gpusplit.algorithms.fixed_effort.draws import make_ranks
 from gpusplit.algorithms.fixed_effort.sweeps import Sweep
 from gpusplit.core.jit.vectors import LANES
 from gpusplit.core.problem.problem import Graph, Problem
-from gpusplit.model.errors import InputError
 from gpusplit.model.settings import FLOWS
 
 AUGMENTING, PUSH_RELABEL, RESTART = range(len(FLOWS))
@@ -95,14 +94,18 @@ class Tables:
         return (along.astype(np.int64) + states[:, 2 * edges + 1]) >> self.graph.two_way[edges].astype(np.int64)
 
 
-def root_state(problem: Problem, flow: str) -> np.ndarray:
+def largest_number(problem: Problem, push_relabel: bool) -> int:
+    """That a state's word must hold. Under push-relabel a node's balance can reach the capacity of all its edges."""
+    largest = max(2 * int(problem.demands.max()), 2 * int(problem.highest.max()), len(problem.demands))
+    if not push_relabel:
+        return largest
+    ends, highest = np.append(problem.tail, problem.head), np.tile(problem.highest[problem.component], 2)
+    return largest + int(np.bincount(ends, highest).max() * (1 + 1e-9))
+
+
+def root_state(problem: Problem, push_relabel: bool = False) -> np.ndarray:
     """Every component in its lowest band, and no flow, in the narrowest word that cannot overflow."""
-    largest = max(2 * int(problem.demands.max()), len(problem.demands))
-    if flow == "push-relabel":  # a node's balance can reach the capacity of all its edges
-        ends, highest = np.append(problem.tail, problem.head), np.tile(problem.highest[problem.component], 2)
-        largest += int(np.bincount(ends, highest).max() * (1 + 1e-9))
-    if largest > np.iinfo(np.int64).max:
-        raise InputError("the capacities at one node add up to more than push-relabel can hold; give them fewer digits")
+    largest = largest_number(problem, push_relabel)
     word = next(kind for kind in WORDS if largest <= np.iinfo(kind).max)
     lowest = problem.lowest[problem.component]
     state = np.append(np.column_stack([lowest, lowest * problem.two_way]), [problem.demands[0], 0]).astype(word)
@@ -122,5 +125,5 @@ def make_tables(
         ends = np.insert(ends, before, times[:-1], axis=0)
     steps = clock.tables(starts, ends)
     remainders = clock.tables(ends, np.ones_like(ends)) if rules.guide else steps[:1]
-    root = root_state(problem, FLOWS[rules.flow])
+    root = root_state(problem, rules.flow == PUSH_RELABEL)
     return Tables(problem.graph, clock.ladder, sweep, problem.demands, rules, steps, remainders, shares, root)

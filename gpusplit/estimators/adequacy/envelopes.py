@@ -8,7 +8,6 @@ import numpy as np
 
 from gpusplit.algorithms.cutsets.known import Known
 from gpusplit.algorithms.cutsets.lists import among
-from gpusplit.algorithms.depth_first.choosing import Chooser
 from gpusplit.core.maxflow.transport import Posts, Transport
 from gpusplit.core.montecarlo.run import Run
 from gpusplit.core.problem.laws import Laws, chosen_laws, law_of_band, tidy_laws
@@ -101,7 +100,7 @@ class Envelope:
         if self._only_singles:
             return True
         known.goal = max(self._tolerance, DEEPEST * error * min(1.0, known.pool.covers) * (not self._steady))
-        self._survey = self._survey or Survey(known, self._run, Chooser.choose_beside_searches)
+        self._survey = self._survey or Survey(known, self._run, search=False)
         return known.goal == self._tolerance
 
     def _search(self) -> None:

@@ -94,7 +94,7 @@ class Strata:
     def _union(self) -> union.Union:
         problem, cumulative = self._problem, np.cumsum(self.covers * self._rate)
         strides = union.strides(self.cuts, problem.components)
-        return union.Union(problem.bands, self._tilts, self.cuts, self._grids, self.cuts.times, cumulative, strides)
+        return union.Union(problem.bands, self._tilts, self.cuts, self._grids, cumulative, strides)
 
     def sample(self, stream: np.uint64, first: int, count: int, effort: int) -> Iterator[Lot]:
         """`count` replications of `effort` samples, allotted to the cuts systematically."""

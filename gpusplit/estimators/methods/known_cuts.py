@@ -1,7 +1,8 @@
 """Single outages exactly, then known cuts, then the remainder.
 
 Searches and pilots fill a pool of cuts. The probability that one of them is short comes from Karp-Luby sampling, and
-that of failing in any other way from trees of states. The sum is unbiased whatever the pool.
+that of failing in any other way from depth-first trees, or from splitting where those are too expensive. The
+sum is unbiased whatever the pool.
 """
 
 import contextlib
@@ -13,9 +14,9 @@ import numpy as np
 
 from gpusplit.algorithms.cutsets.known import Known
 from gpusplit.algorithms.cutsets.lists import no_cuts
-from gpusplit.algorithms.depth_first.choosing import OFTEN, Chooser
 from gpusplit.algorithms.depth_first.cpu import WORK_A_SECOND
-from gpusplit.algorithms.depth_first.planning import REMAINDER_SHARE, UNION_SHARE, Plan, Planner
+from gpusplit.algorithms.depth_first.planning import OFTEN, REMAINDER_SHARE, UNION_SHARE, Plan, Planner
+from gpusplit.algorithms.fixed_effort.levels import Simulator, whole_groups
 from gpusplit.backends import offloading
 from gpusplit.backends.placement import Placement
 from gpusplit.core.maxflow.transport import make_transport
@@ -24,6 +25,7 @@ from gpusplit.core.montecarlo.run import OutOfTime, Run
 from gpusplit.core.montecarlo.stopping import TooSlow, nothing_known, sample_until
 from gpusplit.core.montecarlo.summary import FEWEST_REPLICATIONS, Sampling, within_bounds
 from gpusplit.core.problem.problem import Problem
+from gpusplit.estimators.failed_states.by_splitting import SplittingSampler
 from gpusplit.estimators.methods import splitting
 from gpusplit.model.result import Result
 from gpusplit.model.settings import Settings
@@ -38,17 +40,17 @@ class Sampler:
     def __init__(self, problem: Problem, known: Known, run: Run) -> None:
         self._problem, self._known, self._run = problem, known, run
         self._placement, self._forecast = Placement(run, "trees"), 0.0
-        self._chooser = Chooser(known, run, partial(offloading.for_pilot, self._placement))
-        self._planner, self.failing_share = self._chooser.planner, self._chooser.failing_share
+        self._planner = Planner(known, run, partial(offloading.for_pilot, self._placement))
+        self.failing_share = self._planner.failing_share
 
     def sample(self) -> Result:
         known, run, settings = self._known, self._run, self._run.settings
         if (settings.clock, settings.flow, settings.guide) != (Settings.clock, Settings.flow, Settings.guide):
             run.note("--clock, --flow and --no-guide are for splitting, and do not change how known-cuts samples")
         try:
-            result = self._sample_plainly() if self.failing_share() >= OFTEN else self._sample_trees()
+            result = self._sample_plainly() if self.failing_share() >= OFTEN else self._sample_remainder()
         except OutOfTime:
-            run.pilot_estimate = known.failing + known.working * self._planner.estimate
+            run.pilot_estimate = max(run.pilot_estimate, known.failing + known.working * self._planner.estimate)
             result = replace(nothing_known(run), method="known-cuts")
         finally:
             self._placement.release()
@@ -67,11 +69,39 @@ class Sampler:
         )
         return self._described(result, 1, effort, effort, 0)
 
-    def _sample_trees(self) -> Result:
-        if choice := self._chooser.choose():
-            return self._follow(*choice)
-        self._run.note("too many cuts matter for a pool, and too many states fail on the way, so splitting took over")
-        return replace(splitting.estimate(self._problem, self._run), method="splitting")
+    def _sample_remainder(self) -> Result:
+        if not (plan := self._planner.prepare()):
+            return self._sample_by_splitting()
+        # If the pilots missed a cut that matters, finding it and starting again is quicker than sampling it.
+        with contextlib.suppress(TooSlow):
+            return self._sample_trees(plan, 0)
+        return self._sample_trees(self._planner.look_again(), 1)
+
+    def _sample_by_splitting(self) -> Result:
+        known, pool, run = self._known, self._known.pool, self._run
+        run.note(
+            "wide cuts make depth-first sampling too expensive, so splitting samples what the known cuts leave out"
+        )
+        sampler, stream = SplittingSampler(known, run), run.key("union")
+        plan, tolerance = sampler.plan, known.tolerance(sampler.estimate)
+        effort = sampler.full_effort if sampler.matters else math.ceil(plan.states[0] / FEWEST_REPLICATIONS)
+        effort = whole_groups(run.settings.effort or min(effort, sampler.full_effort))
+        union = pool.trial_for(UNION_SHARE * tolerance, FEWEST_REPLICATIONS)
+        samples = max((union.spread / (UNION_SHARE * tolerance)) ** 2, 3 * pool.covers / (UNION_SHARE * tolerance))
+        samples, share = max(8, math.ceil(samples / FEWEST_REPLICATIONS)), effort / plan.states[0]
+        self._forecast = plan.work
+
+        def draw(simulator: Simulator, first: int, count: int) -> np.ndarray:
+            found = sampler.unexplained(simulator, first, count)
+            remainder = np.bincount(found.replication, found.weight, count)
+            return known.working * (pool.sample(stream, first, count, samples) + remainder)
+
+        def doubt(done: int) -> float:
+            return known.working * math.hypot(plan.unseen(share * done), pool.covers / (done * samples))
+
+        sampling = Sampling(effort * samples, known.failing, known.working, doubt=doubt, sees_all=not sampler.matters)
+        result = splitting.sample(sampler.simulator(effort, "remainder"), run, sampling, draw)
+        return self._described(result, sampler.levels, effort, effort * sampler.levels, len(pool))
 
     def _efforts(self, planner: Planner, plan: Plan) -> tuple[int, int]:
         """The trees, and the samples of the union, in one replication."""
@@ -86,16 +116,8 @@ class Sampler:
         trees = self._run.settings.effort or math.ceil(plan.states[0] / replications)
         return trees, max(8, math.ceil(samples * caution / replications))
 
-    def _follow(self, planner: Planner, plan: Plan, allowance: float) -> Result:
-        """If the pilots missed a cut that matters, finding it and starting again is quicker than sampling it."""
-        with contextlib.suppress(TooSlow):
-            return self._attempt(planner, plan, allowance, 0)
-        return self._attempt(planner, planner.look_again(), allowance, 1)
-
-    def _attempt(self, planner: Planner, plan: Plan, allowance: float, attempt: int) -> Result:
-        known, pool, run = self._known, self._known.pool, self._run
-        if held := int(planner.tempering.held.sum()):
-            run.note(f"wide cuts crowd the trees, so {held:,} components kept their own laws; searches vouch for those")
+    def _sample_trees(self, plan: Plan, attempt: int) -> Result:
+        known, pool, run, planner = self._known, self._known.pool, self._run, self._planner
         planner.weigh_pool()
         (trees, samples), self._forecast = self._efforts(planner, plan), plan.work
         share, stream = trees / plan.states[0], run.key("union")
@@ -116,7 +138,7 @@ class Sampler:
         sampling = Sampling(trees * samples, known.failing, known.working, doubt=doubt, sees_all=True)
         most = math.inf if attempt else max(PATIENCE * FEWEST_REPLICATIONS, 2 / share)
         draw, offload = walked.draws(values)
-        result = sample_until(draw, run, replace(sampling, allowance=known.working * allowance), None, offload, most)
+        result = sample_until(draw, run, sampling, None, offload, most)
         return self._described(result, len(plan.times), trees, round(share * plan.visits), len(pool))
 
     def _described(self, result: Result, levels: int, effort: int, states: int, cuts: int) -> Result:

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from gpusplit.algorithms.fixed_effort.class_clocks import ClassClocks, is_crowded
 from gpusplit.algorithms.fixed_effort.clocks import mlcp_can_mislead
 from gpusplit.algorithms.fixed_effort.levels import Simulator
 from gpusplit.algorithms.fixed_effort.planning import Plan, Splitter
@@ -61,5 +62,13 @@ def follow(splitter: Splitter, plan: Plan, run: Run, stream: str, factors: Seque
 
 
 def estimate(problem: Problem, run: Run) -> Result:
-    splitter = make_splitter(problem, run)
-    return follow(splitter, splitter.plan(), run, "splitting")
+    splitter, settings = make_splitter(problem, run), run.settings
+    if settings.levels or settings.clock != "gradual" or not is_crowded(splitter):
+        return follow(splitter, splitter.plan(), run, "splitting")
+    clocks = ClassClocks(splitter)
+    run.pilot_estimate = clocks.estimate
+    run.note(
+        f"wide cuts would crowd out other failure modes, so the components keep {clocks.classes.max() + 1} clocks, "
+        "and each level has a Metropolis move in place of the guide"
+    )
+    return follow(splitter, clocks.plan(settings.effort), run, "splitting")

@@ -131,7 +131,7 @@ class Finder:
         survey, run = self._survey, self._run
         assert survey
         trees = math.ceil(survey.trees_for(TREE_WORK, FEWEST_TREES, MOST_TREES) / FEWEST_REPLICATIONS)
-        trees = max(trees, 2 * most * (len(survey.plan.times) == 1))
+        trees = max(trees, survey.least_trees(most))
         self._leaves = survey.walk(run.part("", WALKING_TIME), run.key("trees"), FEWEST_REPLICATIONS, trees, most)
         return self._known.working * survey.unseen(trees * FEWEST_REPLICATIONS)
 
