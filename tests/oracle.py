@@ -19,6 +19,8 @@ needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the public data files
 
 # A correct estimator strays this far about once in 150,000 comparisons.
 STANDARD_ERRORS = 4.5
+# Words of the warnings which say that a result's figure is no longer the sampler's.
+FROM_THE_CUT_CHECK, FROM_THE_BOUNDS = "missed a way of failing", "outside certified bounds"
 
 
 def cases(folder):
@@ -29,9 +31,17 @@ def cases(folder):
     return {case["name"]: {**case, "path": folder / case["network"]} for case in listed}
 
 
+def assert_not_substituted(warnings):
+    """A biased sampler must not pass because a check replaced its estimate with a better one."""
+    assert not [each for each in warnings if FROM_THE_CUT_CHECK in each or FROM_THE_BOUNDS in each]
+
+
 def assert_agrees(result, truth, margin=0.0, of="unreliability"):
+    """The method's own estimate is right, and precise enough that one of half or twice the size would not be."""
+    assert_not_substituted(result.warnings)
     value = getattr(result, of)
     allowed = STANDARD_ERRORS * result.std_error + margin + 1e-9 * truth
+    assert allowed <= truth / 2, f"{result} is too rough to be compared with {truth:.8g}"
     assert abs(value - truth) <= allowed, f"{result} is off the true {of} {truth:.8g}"
 
 

@@ -71,7 +71,7 @@ def test_always_and_never_failing_are_seen_where_every_link_into_the_sink_must_b
     network = network_of([(*ends, Law.up_down(size, 0.1 * fails)) for *ends, size, fails in rows], directed)
     demand = more + sum(size for _, head, size, _ in rows if head == "t")
     result = gpusplit.estimate(network, "s", "t", demand, method="bounds", rel_error=1e-9)
-    assert result.unreliability == pytest.approx(brute_force(network, "s", "t", demand), abs=1e-12)
+    assert result.unreliability == pytest.approx(brute_force(network, "s", "t", demand), rel=1e-12)
 
 
 def failing_and_working(problem):

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import gpusplit
 from gpusplit import Law
+from gpusplit.algorithms.cutsets.pool import Pool
 from tests.oracle import assert_agrees, brute_force, network_of, random_law, random_network
 from tests.problems import first_links, grid
 
@@ -67,10 +68,12 @@ def case(kind, number):
 def test_general_methods(kind, method):
     for number in (0, 1):
         question, truth = case(kind, number)
-        result = gpusplit.estimate(
-            **question, method=method, seed=number, rel_error=0.03, reduce=bool(number), threads=1
-        )
-        assert result.converged and result.method in (method, "bounds", "splitting", "known-cuts", "frontier")
+        options = {"seed": number, "rel_error": 0.03, "reduce": bool(number), "threads": 1}
+        if method in ("stratified", "recursive") and not number:
+            options["decompositions"] = 1  # or the decomposition would leave nothing to their samples
+        result = gpusplit.estimate(**question, method=method, **options)
+        # These networks are so small that `auto` closes its bounds; test_hard_systems.py makes it sample.
+        assert result.converged and result.method == ("bounds" if method == "auto" else method)
         assert_agrees(result, truth)
         assert result.unreliability + result.reliability == pytest.approx(1)
 
@@ -85,6 +88,15 @@ def test_general_methods(kind, method):
 def test_splitting_in_its_variants(kind, options):
     question, truth = case(kind, 0)
     assert_agrees(gpusplit.estimate(**question, method="splitting", seed=3, reduce=False, **options), truth)
+
+
+@pytest.mark.xdist_group("brute force")
+@pytest.mark.parametrize("kind", QUESTIONS)
+def test_known_cuts_with_no_cut_known(kind, monkeypatch):
+    """The searches find every cut of so small a network, which would leave depth-first splitting nothing to sample."""
+    monkeypatch.setattr(Pool, "add", lambda *_: None)
+    question, truth = case(kind, 0)
+    assert_agrees(gpusplit.estimate(**question, method="known-cuts", seed=2, rel_error=0.02, reduce=False), truth)
 
 
 @pytest.mark.xdist_group("brute force")

@@ -31,7 +31,7 @@ def small_question(seed, kind):
 def test_it_is_exact_on_small_networks(kind, seed):
     question = small_question(seed, kind)
     result = gpusplit.estimate(**question, method="frontier", reduce=seed % 3 == 0)
-    assert result.std_error == 0 and result.unreliability == pytest.approx(brute_force(**question), abs=1e-12)
+    assert result.std_error == 0 and result.unreliability == pytest.approx(brute_force(**question), rel=1e-12)
     assert result.unreliability + result.reliability == pytest.approx(1)
 
 

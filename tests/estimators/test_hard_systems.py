@@ -11,7 +11,7 @@ from scipy import stats
 import gpusplit
 from gpusplit import Law
 from gpusplit.algorithms.cutsets import evidence
-from tests.oracle import STANDARD_ERRORS, assert_agrees, brute_force, network_of
+from tests.oracle import FROM_THE_CUT_CHECK, STANDARD_ERRORS, assert_agrees, brute_force, network_of
 
 HARD = calibrate.HARD_CASES
 # Their likeliest cuts cross many edges of one risk group, and have many near misses that a search may find instead.
@@ -67,13 +67,13 @@ def test_a_sampler_that_is_masked_agrees_or_has_not_converged(method):
     assert result.details["certified_lower_bound"] == pytest.approx(truth, rel=1e-6, abs=0)
     assert_within_its_bounds(result)
     if method == "splitting":
-        assert not result.converged and "missed a way of failing" in result.warnings[-1]
+        assert not result.converged and FROM_THE_CUT_CHECK in result.warnings[-1]
 
 
 def test_explain_names_the_cause_that_splitting_misses():
     network, _ = masked()
     found = gpusplit.explain(network, "s", "t", 72, replications=40, effort=64, levels=24, reduce=False, seed=1)
-    assert not found.result.converged and "missed a way of failing" in found.result.warnings[-1]
+    assert not found.result.converged and FROM_THE_CUT_CHECK in found.result.warnings[-1]
     assert len(found.cuts[0].links) == 2 and found.cuts[0].probability.value == pytest.approx(1e-10, rel=1e-6, abs=0)
 
 
