@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from gpusplit.cli.streams import print_output, tell
 from gpusplit.cli.text import in_full
 from gpusplit.model.result import json_ready
 
@@ -67,7 +68,7 @@ def show_result(arguments: argparse.Namespace, result: Any) -> None:
 
 def show(arguments: argparse.Namespace, content: dict[str, Any], text: str, warnings: Iterable[str] = ()) -> None:
     for warning in warnings:
-        print(f"gpusplit: warning: {warning}", file=sys.stderr)
+        tell(f"warning: {warning}")
     # A name from a file must not send control codes to the terminal.
     printable = re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", text)
-    print(json.dumps(json_ready(content), allow_nan=False) if arguments.json else printable)
+    print_output(json.dumps(json_ready(content), allow_nan=False) if arguments.json else printable)

@@ -2,17 +2,17 @@
 
 import argparse
 import atexit
+import contextlib
 import gc
-import io
 import logging
-import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
 from itertools import takewhile
 from typing import NoReturn
 
-from gpusplit.model.errors import BackendError, InputError, suggest
+from gpusplit.cli import streams
+from gpusplit.model.errors import BackendError, InputError, OutputError, suggest
 from gpusplit.model.version import __version__
 
 COMMANDS = {
@@ -24,7 +24,7 @@ COMMANDS = {
     "plot": "draw the curves of a sweep",
     "report": "write one self-contained HTML page",
     "inspect": "show what was understood of a network file",
-    "doctor": "check the back ends, and show versions and throughput",
+    "doctor": "check the back ends, show versions and throughput, or compile everything",
 }
 BAD_INPUT, NO_BACKEND, INTERRUPTED = 2, 3, 130
 
@@ -41,6 +41,15 @@ class _Parser(argparse.ArgumentParser):
             nearest = suggest(unknown[2:], [flag[2:] for flag in known if flag[1] == "-"], otherwise_any=False)
             message = f"unknown flag {unknown}" + nearest.replace(" '", " '--")
         super().error(message)
+
+    def exit(self, status: int = 0, message: str | None = None) -> NoReturn:
+        streams.print_output("", end="")  # the help may still be in the buffer
+        super().exit(status, message)
+
+
+class _LogHandler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        streams.tell(record.getMessage())
 
 
 def _parsed(words: list[str]) -> argparse.Namespace:
@@ -68,29 +77,35 @@ def _collect_garbage_seldom() -> None:
     atexit.register(gc.freeze)
 
 
+def _run(arguments: argparse.Namespace) -> int:
+    try:
+        return import_module(f"gpusplit.cli.{arguments.command}").run(arguments)
+    except OutputError as error:
+        if error.result is not None:  # the file is lost, but the work need not be
+            from gpusplit.cli.console import show_result
+
+            with contextlib.suppress(OutputError):
+                show_result(arguments, error.result)
+        raise
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     if argv is None:  # the process is ours
         _collect_garbage_seldom()
-    arguments = _parsed(list(sys.argv[1:] if argv is None else argv))
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # a node's name must not crash a legacy console
-    log, handler = logging.getLogger("gpusplit"), logging.StreamHandler()
-    handler.setFormatter(logging.Formatter("gpusplit: %(message)s"))
+    streams.prepare()
+    log, handler = logging.getLogger("gpusplit"), _LogHandler()
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     try:
-        return import_module(f"gpusplit.cli.{arguments.command}").run(arguments)
-    except (InputError, BackendError) as error:
-        print(f"gpusplit: error: {error}", file=sys.stderr)
-        return BAD_INPUT if isinstance(error, InputError) else NO_BACKEND
+        return _run(_parsed(list(sys.argv[1:] if argv is None else argv)))
+    except (InputError, BackendError, OSError) as error:
+        streams.tell(f"error: {error}")
+        return NO_BACKEND if isinstance(error, BackendError) else BAD_INPUT
     except MemoryError:
-        print("gpusplit: error: out of memory; lower --memory, --effort or --threads", file=sys.stderr)
+        streams.tell("error: out of memory; lower --memory, --effort or --threads")
         return BAD_INPUT
-    except BrokenPipeError:  # as under `| head`
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
     except KeyboardInterrupt:
-        print("gpusplit: interrupted", file=sys.stderr)
+        streams.tell("interrupted")
         return INTERRUPTED
     finally:
         log.removeHandler(handler)

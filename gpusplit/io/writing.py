@@ -1,16 +1,21 @@
 """Writing results: checked before the work, and with users' text kept as text."""
 
+import contextlib
 import csv
+import errno
 import io
 import os
 import re
+import shutil
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from gpusplit.model.errors import InputError
+from gpusplit.model.errors import InputError, OutputError
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "'")
+# A file that may be written but not replaced: its folder is read-only, or it is mounted into a container by itself.
+_ONLY_IN_PLACE = (errno.EACCES, errno.EPERM, errno.EROFS, errno.EBUSY)
 
 
 def check_writable(out: str | os.PathLike[str], suffixes: Sequence[str], inputs: Iterable[object] = ()) -> None:
@@ -35,11 +40,34 @@ def check_writable(out: str | os.PathLike[str], suffixes: Sequence[str], inputs:
         raise InputError(f"{out}: cannot be written: {reason}") from None
 
 
-def write_bytes(out: str | os.PathLike[str], content: bytes) -> None:
+def write_bytes(out: str | os.PathLike[str], content: bytes, result: object = None) -> None:
+    """A write that fails leaves the old file as it was, and raises an `OutputError` that carries `result`."""
     try:
-        Path(out).write_bytes(content)
+        if os.path.exists(out) and not os.path.isfile(out):  # a pipe or a device must not be replaced
+            Path(out).write_bytes(content)
+        else:
+            _replace(Path(os.path.realpath(out)), content)
     except OSError as error:
-        raise InputError(f"{out}: cannot be written: {error.strerror}") from None
+        raise OutputError(f"{out}: cannot be written: {error.strerror}", result) from None
+
+
+def _replace(target: Path, content: bytes) -> None:
+    spare = target.with_name(f".gpusplit-{os.urandom(6).hex()}.tmp")
+    try:
+        with open(spare, "xb") as file:
+            with contextlib.suppress(OSError):  # there is no old file, or the file system has no permissions
+                shutil.copymode(target, spare)
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())  # a network file system may report a full quota only now
+        os.replace(spare, target)
+    except OSError as error:
+        if error.errno not in _ONLY_IN_PLACE:
+            raise
+        target.write_bytes(content)
+    finally:
+        with contextlib.suppress(OSError):
+            spare.unlink()
 
 
 def encode_line(values: Iterable[Any]) -> bytes:
@@ -55,6 +83,7 @@ def encode_line(values: Iterable[Any]) -> bytes:
     return text.getvalue().encode("utf-8", "backslashreplace")
 
 
-def write_table(out: str | os.PathLike[str], records: Sequence[Mapping[str, Any]]) -> None:
+def write_table(out: str | os.PathLike[str], records: Sequence[Mapping[str, Any]], result: object = None) -> None:
     header = list(dict.fromkeys(name for record in records for name in record))
-    write_bytes(out, b"".join([encode_line(header), *(encode_line(map(record.get, header)) for record in records)]))
+    lines = [encode_line(header), *(encode_line(map(record.get, header)) for record in records)]
+    write_bytes(out, b"".join(lines), result)

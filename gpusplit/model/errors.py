@@ -22,6 +22,14 @@ class UnsupportedError(InputError):
         return type(self), self._parts
 
 
+class OutputError(InputError):
+    """A file could not be written. What was computed for it, if anything, is in `result`."""
+
+    def __init__(self, message: str, result: object = None) -> None:
+        super().__init__(message)
+        self.result = result
+
+
 class BackendError(RuntimeError):
     """A back end that was asked for cannot run. Exit status 3."""
 

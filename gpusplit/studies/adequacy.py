@@ -43,7 +43,7 @@ def adequacy(
     question, profiles = pose_over_periods(network, request, timing)
     result = over_periods(question, profiles, Run(settings, progress, stop))
     if out is not None:
-        write_table(out, result.records())
+        write_table(out, result.records(), result)
     return result
 
 

@@ -40,7 +40,7 @@ def estimate(
         check_writable(out, (".csv",), [network, *options.values()])
     result = solve(pose(network, request, each=out is not None or None), settings, progress, stop)
     if out is not None:
-        write_table(out, result.records())
+        write_table(out, result.records(), result)
     return result
 
 

@@ -1,5 +1,6 @@
 """`plot`: a sweep's curves on a log scale with confidence bands, or a heat map of many pairs."""
 
+import io
 import math
 import os
 from collections import defaultdict
@@ -8,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from gpusplit.io.writing import check_writable
+from gpusplit.io.writing import check_writable, write_bytes
 from gpusplit.model.display import Displayed
 from gpusplit.model.errors import InputError, import_extra, suggest
 from gpusplit.model.pair_results import PairResults
@@ -88,10 +89,9 @@ def plot(results: Any, out: str | os.PathLike[str] | None = None, *, x: str | No
     else:
         axes = _draw_rows(_rows(results), x, axes)
     if out is not None:
-        try:
-            axes.figure.savefig(out, dpi=150)
-        except OSError as error:
-            raise InputError(f"{out}: cannot be written: {error.strerror}") from None
+        picture = io.BytesIO()
+        axes.figure.savefig(picture, format=os.path.splitext(out)[1][1:].lower(), dpi=150)
+        write_bytes(out, picture.getvalue())
     return axes
 
 

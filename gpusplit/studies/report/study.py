@@ -105,6 +105,7 @@ def report(
     command = command_line(network, options | {"seed": run.seed}, out)
     made = Report(result, explanation.first(LISTED), curve, command, "", year)
     html = page(Contents(question, result, explanation, curve, command, made.warnings, year, period))
+    made = replace(made, html=html)
     if out is not None:
-        write_bytes(out, html.encode("utf-8", "xmlcharrefreplace"))
-    return replace(made, html=html)
+        write_bytes(out, html.encode("utf-8", "xmlcharrefreplace"), made)
+    return made
