@@ -4,6 +4,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 os.environ["GPUSPLIT_COMPILE_AHEAD"] = "0"  # the tests keep every core busy
+os.environ["GPUSPLIT_INTERPRET"] = "0"  # so that it is the compiled code that they test, whatever the cache holds
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=40, suppress_health_check=list(HealthCheck)

@@ -1,9 +1,13 @@
 """Small questions that between them take every path through the kernels."""
 
 import hashlib
+import importlib
+import inspect
+import pkgutil
 
 import numpy as np
 
+import gpusplit
 from gpusplit import Law
 from gpusplit.algorithms.cutsets.lists import chosen_cuts
 from gpusplit.algorithms.cutsets.pool import Pool
@@ -124,3 +128,14 @@ def pilot_rows(backend, problem, trees):
 
     in_stages(forest, Job(np.uint64(7), 0, trees), lambda *which: walker.examine(*which, lambda: None), follow, True)
     return rows
+
+
+def compiled_functions():
+    """All of the package's that run on the CPU, by name."""
+    names = [each.name for each in pkgutil.walk_packages(gpusplit.__path__, "gpusplit.") if ".cuda." not in each.name]
+    return {
+        f"{module}.{name}": value
+        for module in names
+        for name, value in vars(importlib.import_module(module)).items()
+        if inspect.isfunction(getattr(value, "py_func", None)) and value.py_func.__module__ == module
+    }

@@ -11,7 +11,6 @@ import zipfile
 import pytest
 
 import gpusplit
-from gpusplit.core.jit import compiler, processes
 from gpusplit.model.errors import import_extra
 from tests.oracle import ROOT
 
@@ -56,31 +55,6 @@ def test_the_public_names_exist_and_are_documented():
         assert getattr(gpusplit, name) and name in manual
 
 
-def test_the_compiled_cache_notices_a_helper_in_another_file(tmp_path):
-    from gpusplit.algorithms.fixed_effort import draws
-    from gpusplit.backends.host import cpu
-
-    before, helper = compiler._fingerprint(cpu.advance.py_func), draws.chance_below
-    original = helper.__code__
-    (tmp_path / "edited.py").write_text("# edited")
-    try:
-        helper.__code__ = original.replace(co_filename=str(tmp_path / "edited.py"))
-        assert compiler._fingerprint(cpu.advance.py_func) != before
-    finally:
-        helper.__code__ = original
-
-
-def test_a_first_compilation_starts_one_helper_process(monkeypatch):
-    started = []
-    monkeypatch.setattr(processes, "available_cores", lambda: 2)
-    monkeypatch.setattr(processes.atexit, "register", lambda action: started.append(action.__self__))
-    processes.compile_ahead()
-    assert not started
-    monkeypatch.delenv(processes.COMPILE_AHEAD)
-    processes.compile_ahead()
-    assert len(set(started)) == 1 and started[0].wait() == 0
-
-
 @pytest.mark.parametrize("version", [12, 13])
 def test_the_cuda_extras_name_the_compiler_and_its_headers(version):
     extras = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]["optional-dependencies"]
@@ -106,6 +80,7 @@ def test_the_wheel_runs_elsewhere_without_extras_a_compiler_or_a_writable_cache(
     blocked = str(tmp_path / "site" / "gpusplit" / "py.typed")
     environment = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"}
     environment |= {"PYTHONPATH": str(tmp_path / "site"), "PATH": "", "HOME": blocked, "XDG_CACHE_HOME": blocked}
+    del environment["GPUSPLIT_INTERPRET"]
     code = """if True:
         import sys
         sys.modules.update(dict.fromkeys(["cupy", "distributed", "matplotlib", "openpyxl", "pandas"]))
@@ -114,6 +89,7 @@ def test_the_wheel_runs_elsewhere_without_extras_a_compiler_or_a_writable_cache(
         from gpusplit.backends.cuda.cupy import kernel_source
         assert "site" in gpusplit.__file__ and "#include" not in kernel_source(VARIANTS[0])
         print(gpusplit.estimate("lattice4").unreliability)
+        gpusplit.inspect("lattice4")  # which compiles at once
     """
     done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr

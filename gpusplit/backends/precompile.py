@@ -4,6 +4,7 @@ from gpusplit.algorithms.cutsets.pool import Pool
 from gpusplit.algorithms.cutsets.search import Searches
 from gpusplit.algorithms.cutsets.tree import CutTree
 from gpusplit.backends.cuda.self_check import tiny_problem
+from gpusplit.core.jit.processes import end_with_parent
 from gpusplit.core.maxflow.transport import make_transport
 from gpusplit.core.montecarlo.run import Run
 from gpusplit.model.settings import Settings
@@ -20,4 +21,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
+    end_with_parent()
     main()

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusplit.algorithms.cutsets.lists import Notebook, note_cut
-from gpusplit.core.jit.compiler import compiled_in_place, device, signed
+from gpusplit.core.jit.compiler import compiled_when_hot, device, signed
 from gpusplit.core.jit.random import subkey
 from gpusplit.core.problem.laws import Bands
 from gpusplit.core.problem.problem import Graph
@@ -65,7 +65,7 @@ def _offer(weights: Weights, clusters: Clusters, leader: int, count: int) -> int
     return count + 1
 
 
-@compiled_in_place
+@compiled_when_hot
 def contract(graph: Graph, weights: Weights, balances: np.ndarray, order: np.ndarray, clusters: Clusters) -> int:
     """Contract the edges `order`. Returns how many clusters formed that have something to send or to receive."""
     space, border, count = clusters.space, clusters.border, 0
@@ -115,7 +115,7 @@ def contract(graph: Graph, weights: Weights, balances: np.ndarray, order: np.nda
     return count
 
 
-@compiled_in_place
+@compiled_when_hot
 def note_clusters(graph: Graph, bands: Bands, clusters: Clusters, chosen: np.ndarray, notebook: Notebook) -> None:
     for cluster in chosen:
         start, demand = clusters.space[PLACE, clusters.formed[LEADER, cluster]], clusters.formed[DEMAND, cluster]

@@ -12,7 +12,7 @@ import numpy as np
 
 from gpusplit.algorithms.cutsets.lists import CutList
 from gpusplit.algorithms.cutsets.tilts import Tilts
-from gpusplit.core.jit.compiler import compiled_in_place, device, signed
+from gpusplit.core.jit.compiler import compiled_when_hot, device, signed
 from gpusplit.core.problem.laws import Bands, top_band
 
 NO_CROWD = -1
@@ -221,7 +221,7 @@ def _refine(
     return total
 
 
-@compiled_in_place
+@compiled_when_hot
 def weigh(
     bands: Bands, tilts: Tilts, cuts: CutList, grids: Grids, cover: Cover, cut: int, floor: float, share: float,
     crowded: bool,

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusplit.core.jit.compiler import compiled_in_place, signed
+from gpusplit.core.jit.compiler import compiled_when_hot, signed
 from gpusplit.core.jit.random import subkey
 from gpusplit.core.problem.laws import Bands, ranges
 from gpusplit.core.problem.problem import Graph, Problem, grouped
@@ -90,7 +90,7 @@ def written(notebook: Notebook) -> CutList:
     return chosen_cuts(notebook.cuts, np.arange(notebook.used[0]))
 
 
-@compiled_in_place
+@compiled_when_hot
 def note_cut(
     graph: Graph, bands: Bands, notebook: Notebook, side: np.ndarray, mark: np.ndarray, inwards: int, demand: int
 ) -> None:

@@ -18,7 +18,7 @@ from gpusplit.algorithms.cutsets.lists import (
     no_cuts,
 )
 from gpusplit.algorithms.cutsets.tilts import make_tilts
-from gpusplit.core.jit.compiler import compiled_in_place
+from gpusplit.core.jit.compiler import compiled_when_hot
 from gpusplit.core.montecarlo.summary import moments
 from gpusplit.core.problem.problem import Problem
 
@@ -50,7 +50,7 @@ class Trial(NamedTuple):
     """Of one sample."""
 
 
-@compiled_in_place
+@compiled_when_hot
 def _independent_union(cuts: CutList, least: np.ndarray, order: np.ndarray, taken: np.ndarray) -> float:
     """The logarithm of the chance that none is short, among cuts taken greedily so that they share no member."""
     logarithm = 0.0
@@ -65,7 +65,7 @@ def _independent_union(cuts: CutList, least: np.ndarray, order: np.ndarray, take
     return logarithm
 
 
-@compiled_in_place
+@compiled_when_hot
 def _bonferroni(
     cuts: CutList, grids: Grids, lowest: np.ndarray, first: np.ndarray, within: np.ndarray, space: np.ndarray
 ) -> float:

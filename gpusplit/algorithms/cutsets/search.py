@@ -14,7 +14,7 @@ from gpusplit.algorithms.cutsets import contraction
 from gpusplit.algorithms.cutsets.contraction import Weights
 from gpusplit.algorithms.cutsets.lists import CutList, Notebook, make_notebook, note_cut, written
 from gpusplit.algorithms.cutsets.pool import MOST_CUTS, Pool
-from gpusplit.core.jit.compiler import compiled_in_place
+from gpusplit.core.jit.compiler import compiled_when_hot
 from gpusplit.core.maxflow.augmenting import SINK_SIDE, clear, spread
 from gpusplit.core.maxflow.dinic import SPACE_ROWS, push_flow
 from gpusplit.core.maxflow.transport import MANY_SUPPLIES, Transport
@@ -39,7 +39,7 @@ DEAR, STRUCK = 4.0, 1e-4
 POLISHED = 8
 
 
-@compiled_in_place
+@compiled_when_hot
 def _feeding(graph: Graph, residual: np.ndarray, roots: np.ndarray, mark: np.ndarray, queue: np.ndarray) -> int:
     """List the nodes that reach one of `roots`, and return their number."""
     clear(mark)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusplit.core.jit.compiler import compiled_in_place, device
+from gpusplit.core.jit.compiler import compiled_when_hot, device
 from gpusplit.core.problem.laws import law_of_band
 from gpusplit.core.problem.problem import Problem
 
@@ -30,7 +30,7 @@ def tilted_mass(theta: float, probability: float, gain: int, width: int) -> floa
     return mass if width == 1 else mass * math.expm1(-theta * width) / (width * math.expm1(-theta))
 
 
-@compiled_in_place
+@compiled_when_hot
 def _weigh_laws(
     first: np.ndarray, probability: np.ndarray, low: np.ndarray, high: np.ndarray, theta: np.ndarray, weight: np.ndarray
 ) -> None:

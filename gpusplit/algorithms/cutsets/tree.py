@@ -14,7 +14,7 @@ import numpy as np
 
 from gpusplit.algorithms.cutsets.lists import Notebook, make_notebook, note_cut, written
 from gpusplit.algorithms.cutsets.pool import Pool
-from gpusplit.core.jit.compiler import compiled_in_place, device, signed
+from gpusplit.core.jit.compiler import compiled_when_hot, device, signed
 from gpusplit.core.maxflow.transport import BaseFlows, Transport, sure_capacities
 from gpusplit.core.problem.laws import Bands, chance_below
 from gpusplit.core.problem.problem import Graph
@@ -125,7 +125,7 @@ def _on_side(tree: _Tree, side: int, node: int) -> bool:
     return found
 
 
-@compiled_in_place
+@compiled_when_hot
 def _explore(graph: Graph, bands: Bands, tree: _Tree, notebook: Notebook, threshold: float, work: int) -> None:
     """Depth first, until the depth is -1 or the total work reaches `work`."""
     counts, branches = tree.counts, tree.branches

@@ -14,7 +14,7 @@ import numpy as np
 from gpusplit.algorithms.cutsets.covers import NO_CROWD, Cover, Grids, make_cover, tabulate
 from gpusplit.algorithms.cutsets.lists import CutList
 from gpusplit.algorithms.cutsets.tilts import Tilts, tilted_mass
-from gpusplit.core.jit.compiler import compiled_in_place, device, signed
+from gpusplit.core.jit.compiler import compiled_when_hot, device, signed
 from gpusplit.core.jit.picking import first_above
 from gpusplit.core.jit.random import subkey, subkeys, uniform, unit
 from gpusplit.core.problem.laws import Bands, quantile
@@ -61,7 +61,7 @@ def strides(cuts: CutList, components: int) -> np.ndarray:
 @device
 def draw(sample: Sample, component: int) -> float:
     stride = sample.stride[component]
-    start = subkey(sample.replication, -1 - component) if stride else subkey(sample.key, 2 * component)
+    start = subkey(sample.replication, signed(-1 - component)) if stride else subkey(sample.key, 2 * component)
     return unit(start + sample.number * stride)
 
 
@@ -147,7 +147,7 @@ def _count(union: Union, cut: int, weight: float, state: Drawn, sample: Sample, 
     sums[MASS] += weight
 
 
-@compiled_in_place
+@compiled_when_hot
 def _sample(union: Union, cover: Cover, state: Drawn, keys: np.ndarray, effort: int, sums: np.ndarray) -> None:
     bands, tilts, cuts, grids, cumulative, stride = union
     for cut in range(len(cumulative)):  # systematic allocation, so that a cut's table serves all its samples

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusplit.algorithms.exact.safest_flow import Workspace, band_mass, find_safest_flow
-from gpusplit.core.jit.compiler import compiled_in_place, device, signed
+from gpusplit.core.jit.compiler import compiled_when_hot, device, signed
 from gpusplit.core.jit.heap import heap_pop, heap_push
 from gpusplit.core.problem.laws import Bands
 from gpusplit.core.problem.problem import Graph
@@ -83,7 +83,7 @@ def _settle(store: Store, outcome: int, mass: float) -> None:
     store.masses[outcome, 0] = total
 
 
-@compiled_in_place
+@compiled_when_hot
 def decompose(graph: Graph, bands: Bands, space: Workspace, store: Store, splits: int, work: int) -> bool:
     """Split up to `splits` boxes, or until the counted work reaches `work`. Returns False if the store is full."""
     low, high, need, counts = space.low, space.high, space.need, store.counts

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpusplit.core.jit.compiler import compiled_in_place, device, signed
+from gpusplit.core.jit.compiler import compiled_when_hot, device, signed
 from gpusplit.core.problem.problem import Graph
 
 SPACE_ROWS = 6
@@ -30,7 +30,7 @@ def _label(graph: Graph, residual: np.ndarray, excess: np.ndarray, level: np.nda
     return roots if reached else 0
 
 
-@compiled_in_place
+@compiled_when_hot
 def push_flow(graph: Graph, residual: np.ndarray, excess: np.ndarray, space: np.ndarray) -> int:
     """Move all that can be moved, and return the number of phases. `space` is int64 [SPACE_ROWS, nodes + 1]."""
     level, queue, entry, path, offered, taken = space[0], space[1], space[2], space[3], space[4], space[5]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusplit.core.jit.compiler import compiled_in_place, signed
+from gpusplit.core.jit.compiler import compiled_when_hot, signed
 from gpusplit.core.maxflow.detours import (
     DETOUR_ENTRIES,
     FORCED,
@@ -44,7 +44,7 @@ class Outages(NamedTuple):
     """Given that none does."""
 
 
-@compiled_in_place
+@compiled_when_hot
 def _find_least(
     graph: Graph,
     rungs: Rungs,

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusplit.core.jit.compiler import compiled_in_place
+from gpusplit.core.jit.compiler import compiled_when_hot
 from gpusplit.core.maxflow.dinic import SPACE_ROWS, push_flow
 from gpusplit.core.problem.laws import Laws, last_band_below
 from gpusplit.core.problem.problem import Graph, Problem, assemble
@@ -39,7 +39,7 @@ class BaseFlows(NamedTuple):
     distance: np.ndarray  # uint32 [commodities nodes] edges to the sink; empty unless each commodity has just one
 
 
-@compiled_in_place
+@compiled_when_hot
 def _measure(graph: Graph, sink: int, distance: np.ndarray, queue: np.ndarray) -> None:
     distance[sink], queue[0], position, end = 0, sink, 0, 1
     while position < end:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusplit.core.jit.compiler import compiled_in_place, device, signed
+from gpusplit.core.jit.compiler import compiled_when_hot, device, signed
 from gpusplit.core.jit.picking import first_above
 
 # Below the smallest answer that is handled. A merged law's ends never fall under it, so they stay possible.
@@ -74,7 +74,7 @@ def chosen_laws(laws: Laws, chosen: np.ndarray) -> Laws:
     return Laws(np.append(0, np.cumsum(counts)), laws.probability[bands], laws.low[bands], laws.high[bands])
 
 
-@compiled_in_place
+@compiled_when_hot
 def _accumulate(first: np.ndarray, values: np.ndarray) -> None:
     for law in range(len(first) - 1):
         for band in range(first[law] + 1, first[law + 1]):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusplit.core.jit.compiler import compiled_in_place
+from gpusplit.core.jit.compiler import compiled_when_hot
 from gpusplit.core.problem.laws import Bands, Laws, appended, by_component, chosen_laws
 
 
@@ -25,7 +25,7 @@ class Graph(NamedTuple):
     sinks: np.ndarray  # [commodities]
 
 
-@compiled_in_place
+@compiled_when_hot
 def _group(keys: np.ndarray, room: np.ndarray, order: np.ndarray) -> None:
     for item in range(len(keys)):
         order[room[keys[item]]] = item

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from gpusplit.core.jit.compiler import compiled_in_place, signed
+from gpusplit.core.jit.compiler import compiled_when_hot, signed
 from gpusplit.core.problem.laws import appended, laws_from
 from gpusplit.core.problem.problem import Graph, Problem
 
 
-@compiled_in_place
+@compiled_when_hot
 def _flood(
     graph: Graph, usable: np.ndarray, backwards: int, label: np.ndarray, roots: np.ndarray, queue: np.ndarray
 ) -> None:
@@ -36,7 +36,7 @@ def labels(
     return label
 
 
-@compiled_in_place
+@compiled_when_hot
 def _drop_dead_ends(
     graph: Graph, usable: np.ndarray, terminal: np.ndarray, kept: np.ndarray, space: np.ndarray
 ) -> None:

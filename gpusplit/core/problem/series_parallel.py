@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusplit.core.jit.compiler import compiled_in_place, device, signed
+from gpusplit.core.jit.compiler import compiled_when_hot, device, signed
 from gpusplit.core.problem.laws import FLOOR, Laws, is_discrete
 from gpusplit.core.problem.problem import Problem
 
@@ -210,7 +210,7 @@ def _through(edges: _Edges, store: _Store, one: int, node: int, other: int) -> i
         edges.table[one, LAW], edges.node_law[node] = law, GONE
 
 
-@compiled_in_place
+@compiled_when_hot
 def _merge(edges: _Edges, store: _Store, terminal: np.ndarray, waiting: np.ndarray) -> None:
     table, count, linked = edges.table, len(terminal), signed(0)
     while linked < len(table) or count:

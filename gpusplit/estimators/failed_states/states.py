@@ -1,6 +1,7 @@
 """Whole states, as rows of capacities: from a cut's cover, from a tree's leaf, or from the laws themselves."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from gpusplit.algorithms.cutsets import union
 from gpusplit.algorithms.cutsets.covers import Cover, tabulate
 from gpusplit.algorithms.cutsets.union import Drawn, Sample, Union
 from gpusplit.algorithms.depth_first.tables import Forest
-from gpusplit.core.jit.compiler import compiled_in_place, signed
+from gpusplit.core.jit.compiler import compiled_in_place, compiled_when_hot, signed
 from gpusplit.core.jit.random import subkey, uniform
 from gpusplit.core.maxflow.detours import DETOUR_ENTRIES, UNLIMITED, Rungs, Scratch, capacity_at, scratch_shapes
 from gpusplit.core.problem.laws import Bands, quantile
@@ -22,7 +23,6 @@ def lots(count: int, components: int) -> Iterator[slice]:
     return (slice(start, min(count, start + size)) for start in range(0, count, size))
 
 
-@compiled_in_place
 def draw_from_cuts(
     cuts: Union, rate: np.ndarray, cover: Cover, drawn: Drawn, samples: np.ndarray, keys: np.ndarray, whole: bool,
     states: np.ndarray, weights: np.ndarray,
@@ -32,14 +32,29 @@ def draw_from_cuts(
     If `whole`, every component is drawn, and a weight is shared among the short cuts by their `rate`. Otherwise only
     the cut's members are written.
     """
-    bands, listed, grids, tabulated, lumpy, columns = cuts.bands, cuts.cuts, cuts.grids, -1, 0, 0
+    # Two kernels rather than one: the tables are slow to compile, and a small network needs few enough to interpret.
+    starts = np.flatnonzero(np.diff(samples[:, 0], prepend=-1)).tolist()
+    for start, end in pairwise([*starts, len(samples)]):
+        cut, rows = int(samples[start, 0]), slice(start, end)
+        table = _tabulate(cuts, cut, cover)
+        _draw_from_cut(cuts, rate, cover, table, drawn, samples[rows], keys[rows], whole, states[rows], weights[rows])
+
+
+@compiled_when_hot
+def _tabulate(cuts: Union, cut: int, cover: Cover) -> tuple[int, int]:
+    grids = cuts.grids
+    return tabulate(cuts.bands, cuts.tilts, cuts.cuts, cut, grids.cell[cut], grids.tilt[cut], signed(0), cover)
+
+
+@compiled_when_hot
+def _draw_from_cut(
+    cuts: Union, rate: np.ndarray, cover: Cover, table: tuple[int, int], drawn: Drawn, samples: np.ndarray,
+    keys: np.ndarray, whole: bool, states: np.ndarray, weights: np.ndarray,
+) -> None:  # fmt: skip
+    bands, listed, (lumpy, columns) = cuts.bands, cuts.cuts, table
     for row in range(len(states)):
         cut, number = samples[row, 0], samples[row, 1]
-        if cut != tabulated:
-            lumpy, columns = tabulate(
-                bands, cuts.tilts, listed, cut, grids.cell[cut], grids.tilt[cut], signed(0), cover
-            )
-        tabulated, sample = cut, Sample(subkey(keys[row], number + 1), keys[row], np.uint64(number), cuts.stride)
+        sample = Sample(subkey(keys[row], number + 1), keys[row], np.uint64(number), cuts.stride)
         weights[row] = union.draw_members(cuts, cut, cover, lumpy, columns, drawn, sample)
         if union.shortfall(bands, listed, cut, drawn, sample) <= 0:
             weights[row] = 0.0

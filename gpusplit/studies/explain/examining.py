@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusplit.core.jit.compiler import compiled_in_place, device, signed
+from gpusplit.core.jit.compiler import compiled_in_place, compiled_when_hot, device, signed
 from gpusplit.core.jit.random import subkey
 from gpusplit.core.maxflow.detours import (
     DETOUR_ENTRIES,
@@ -101,7 +101,7 @@ def _unrouted(bench: _Bench, own: Scratch) -> int:
     return left
 
 
-@compiled_in_place
+@compiled_when_hot
 def _evaluate(bench: _Bench, own: Scratch, purpose: int) -> float:
     """Positive if the state in hand fails; for HOW_MUCH, the shortfall."""
     graph, base, top, worst = bench.graph, bench.base, bench.rungs.top, 0.0
@@ -174,7 +174,7 @@ def _name_outage(bench: _Bench, own: Scratch, state: np.ndarray, scale: int, out
     return named
 
 
-@compiled_in_place
+@compiled_when_hot
 def _examine(bench: _Bench, own: Scratch, states: np.ndarray, scale: int, purpose: int, facts: _Facts) -> None:
     top, highest, cursor = bench.rungs.top, bench.highest, own.cursor
     for row, state in enumerate(states):
