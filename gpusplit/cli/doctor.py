@@ -10,6 +10,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--benchmark", action="store_true", help="time each GPU back end beside the CPU, and check that they are equal"
     )
+    parser.add_argument(
+        "--compile", action="store_true", help="first fill the cache of compiled code, as for a cluster or an image"
+    )
     options.add_json(parser)
 
 
@@ -17,7 +20,7 @@ def run(arguments: argparse.Namespace) -> int:
     from gpusplit.cli import text
     from gpusplit.studies.doctor import doctor
 
-    found = doctor(benchmark=arguments.benchmark)
+    found = doctor(benchmark=arguments.benchmark, compile=arguments.compile)
     hardware = f"{found['cores']} cores, {found['gpus']} GPUs"
     if card := found["card"]:
         cuda = f"{card['driver'] // 1000}.{card['driver'] % 1000 // 10}"
@@ -25,7 +28,10 @@ def run(arguments: argparse.Namespace) -> int:
     rows = [
         ("versions", ", ".join(f"{name} {version}" for name, version in found["versions"].items())),
         ("hardware", hardware),
+        ("cache", found["cache"] or "no folder is writable, so code is compiled in every run"),
     ]
+    if arguments.compile:
+        rows.append(("compiled", f"every method, in {found['compile_seconds']:.0f} s"))
     for name, state in found["backends"].items():
         if state["available"]:
             rows.append(

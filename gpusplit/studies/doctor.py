@@ -10,6 +10,7 @@ from gpusplit.backends.cuda.driver import count_devices, first_card
 from gpusplit.backends.cuda.selection import Kernel, choose_device, open_device
 from gpusplit.backends.cuda.self_check import agrees
 from gpusplit.backends.host.numpy import NumpyBackend
+from gpusplit.core.jit.cache import writable_folder
 from gpusplit.core.jit.processes import available_cores
 from gpusplit.io.examples import grid_network
 from gpusplit.model.errors import BackendError
@@ -18,6 +19,7 @@ from gpusplit.model.result import Result
 from gpusplit.model.settings import BACKENDS, GPU_BACKENDS
 from gpusplit.model.version import __version__
 from gpusplit.studies.estimate import estimate
+from gpusplit.studies.warm_up import fill_cache
 
 PACKAGES = (
     "numpy", "scipy", "numba", "networkx", "cupy-cuda12x", "cupy-cuda13x", "numba-cuda", "distributed", "matplotlib",
@@ -30,18 +32,20 @@ HOST_CHECK_THREADS = 32
 BENCHMARK_SECONDS, DEVICE_PATIENCE = 2, 20
 
 
-def doctor(seconds: float = 1.0, benchmark: bool = False) -> dict[str, Any]:
+def doctor(seconds: float = 1.0, benchmark: bool = False, compile: bool = False) -> dict[str, Any]:
     """Throughput is in trajectory steps a second, from `seconds` of splitting on the built-in dodecahedron.
 
     With `benchmark`, each GPU back end that works also repeats a few of the CPU's runs, of about twice `seconds` each.
+    With `compile`, the cache of compiled code is filled first.
     """
+    compiled = {"compile_seconds": fill_cache()} if compile else {}
     versions = {"gpusplit": __version__, "python": platform.python_version()}
     for package in PACKAGES:
         with contextlib.suppress(metadata.PackageNotFoundError):
             versions[package] = metadata.version(package)
     (device, why), card = choose_device("auto", *KERNELS), first_card()
     backends = {name: _examine(name, seconds) for name in BACKENDS if name != "auto"}
-    found = {
+    found: dict[str, Any] = {
         "versions": versions,
         "cores": available_cores(),
         "gpus": count_devices(),
@@ -49,6 +53,8 @@ def doctor(seconds: float = 1.0, benchmark: bool = False) -> dict[str, Any]:
         "backends": backends,
         "auto": device.name if device else "cpu",
         "why": why,
+        "cache": str(folder) if (folder := writable_folder()) else None,
+        **compiled,
     }
     if benchmark:
         devices = [name for name in GPU_BACKENDS if backends[name]["available"]]

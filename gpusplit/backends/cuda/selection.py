@@ -6,7 +6,7 @@ import threading
 from typing import Literal
 
 from gpusplit.algorithms.fixed_effort.tables import Variant
-from gpusplit.backends.cuda.driver import OLDEST_FOR_CUDA_13, first_card, is_out_of_memory, one_line
+from gpusplit.backends.cuda.driver import OLDEST_FOR_CUDA_13, first_card, is_out_of_memory, library, one_line
 from gpusplit.backends.cuda.protocol import LEAST_THREADS, Device
 from gpusplit.core.jit.compiler import off_the_clock
 from gpusplit.model.errors import BackendError, install_hint
@@ -16,6 +16,7 @@ Kernel = Variant | Literal["trees"]
 """A variant of splitting's kernel, or the kernel of the depth-first trees."""
 SIMULATED_THREADS = 16
 NO_DRIVER = "back end cpu, because no CUDA driver or device was found"
+NO_PACKAGE = "back end cpu, because no CUDA package is installed; `gpusplit doctor` says which one suits the GPU"
 _opening = threading.RLock()
 # By back end: the device, or why it cannot run. And the kernels that have passed.
 _devices: dict[str, Device | str] = {}
@@ -105,6 +106,9 @@ def open_device(name: str, *kernels: Kernel) -> Device:
 def choose_device(name: str, *kernels: Kernel) -> tuple[Device | None, str]:
     """The one named, or under `auto` the first that works, if any; and a note that says which and why."""
     with off_the_clock:
+        # Asking for the card starts CUDA, which a process that the user forks later could then not use.
+        if name == "auto" and library() and not any(map(installed, GPU_BACKENDS)):
+            return None, NO_PACKAGE
         if name == "auto" and not first_card():
             return None, NO_DRIVER
     reasons = []
