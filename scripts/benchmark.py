@@ -3,10 +3,11 @@
 import argparse
 import platform
 
-from bench import efficiency, limits, offloaded, planning, reading, reducing, releases, scaling, workflow
+from bench import efficiency, first_run, limits, offloaded, planning, reading, reducing, releases, scaling, workflow
 
 import gpusplit
 from gpusplit.core.jit.processes import available_cores
+from gpusplit.studies.warm_up import fill_cache
 
 SECTIONS = {
     "splitting": efficiency.splitting,
@@ -31,6 +32,7 @@ SECTIONS = {
     "size": scaling.size,
     "paths": scaling.paths,
     "start": workflow.start,
+    "first-run": first_run.first_run,
     "reading": reading.reading,
     "reducing": reducing.reducing,
     "sweep": workflow.sweep,
@@ -44,6 +46,7 @@ def main() -> None:
     if unknown := set(chosen) - set(SECTIONS):
         parser.error(f"unknown section {unknown.pop()}")
     print(f"gpusplit {gpusplit.__version__}, Python {platform.python_version()}, {available_cores()} cores")
+    fill_cache()  # or a small case would be interpreted, which its `seconds` leave out
     for name in chosen:
         print(f"\n## {name}\n", flush=True)
         SECTIONS[name]()

@@ -19,7 +19,7 @@ from bench.scaling import command, grid_arguments, outcome
 from gpusplit import Law, Link, Network
 from gpusplit.io.examples import grid_links
 
-FIRST_RELEASE = "c08f9e9"
+FIRST_RELEASE, SECOND_RELEASE = "c08f9e9", "7d6aa46"  # 0.1.0 and 0.2.0
 SEEDS = (1, 2, 3)
 LONG_SECONDS = 2.0
 RIGHT_WITHIN = 4.5  # standard errors
@@ -34,12 +34,16 @@ def _folder() -> str:
 
 
 @functools.cache
-def first_release() -> Path:
-    """Installed beside the present code, with which it shares its dependencies."""
-    target, source = Path(_folder(), "first"), f"git+{ROOT.as_uri()}@{FIRST_RELEASE}"
+def release(commit: str) -> Path:
+    """A folder for PYTHONPATH with the code of that commit, which shares the present code's dependencies."""
+    target, source = Path(_folder(), commit), f"git+{ROOT.as_uri()}@{commit}"
     install = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target", str(target), source]
     subprocess.run(install, check=True, capture_output=True)
     return target
+
+
+def first_release() -> Path:
+    return release(FIRST_RELEASE)
 
 
 def _timed(code: Path, case: Case, seeds: tuple[int, ...] = (1,), **settings: Any) -> list[dict[str, Any]]:
