@@ -11,6 +11,7 @@ from gpusplit.backends.cuda.selection import Kernel, choose_device, open_device
 from gpusplit.backends.cuda.self_check import agrees
 from gpusplit.backends.host.numpy import NumpyBackend
 from gpusplit.core.jit.cache import writable_folder
+from gpusplit.core.jit.compiler import COMPILER_IS_OFF
 from gpusplit.core.jit.processes import available_cores
 from gpusplit.io.examples import grid_network
 from gpusplit.model.errors import BackendError
@@ -63,6 +64,8 @@ def doctor(seconds: float = 1.0, benchmark: bool = False, compile: bool = False)
 
 
 def _examine(name: str, seconds: float) -> dict[str, Any]:
+    if COMPILER_IS_OFF:  # every check is against the compiled code
+        return {"available": False, "reason": "not checked, because NUMBA_DISABLE_JIT is set"}
     threads = 1 if name == "numpy" else None  # its threads only wait for one another
     work: dict[str, Any] = {"levels": 8, "effort": 256, "rel_error": 1e-9, "time_limit": seconds}
     try:

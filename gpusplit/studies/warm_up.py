@@ -7,9 +7,9 @@ from functools import partial
 from typing import Any
 
 from gpusplit.core.jit import cache
-from gpusplit.core.jit.compiler import always_compiling
+from gpusplit.core.jit.compiler import COMPILER_IS_OFF, always_compiling
 from gpusplit.io.examples import grid_network
-from gpusplit.model.errors import OutputError
+from gpusplit.model.errors import InputError, OutputError
 from gpusplit.model.laws import Law
 from gpusplit.model.settings import FLOWS, METHODS
 from gpusplit.studies.adequacy import adequacy
@@ -33,7 +33,7 @@ def small_questions() -> Iterator[tuple[str, Callable[[], Any]]]:
         question = _grid(3, switch, directed=method == "paths")
         yield method, partial(estimate, **question, method=method, decompositions=1, **QUICK)
     # Splitting has a kernel for each width of integer, with and without push-relabel.
-    for top in (10, 10**4, 10**6, 10**12):
+    for top in (10, 10**3, 10**6, 10**12):
         question = _grid(3, Law.discrete([0, 1, top], [0.02, 0.03, 0.95]), top)
         for flow in FLOWS:
             name = f"splitting with {flow} flows, and capacities up to {top:,}"
@@ -55,6 +55,8 @@ def small_questions() -> Iterator[tuple[str, Callable[[], Any]]]:
 
 def fill_cache() -> float:
     """Returns the seconds that it took. Raises `OutputError` if the code cannot be kept."""
+    if COMPILER_IS_OFF:
+        raise InputError("nothing can be compiled while NUMBA_DISABLE_JIT is set")
     if not cache.writable_folder():
         raise OutputError("no folder for compiled code is writable; set NUMBA_CACHE_DIR to one that is")
     questions, began = list(small_questions()), time.perf_counter()

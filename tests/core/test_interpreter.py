@@ -125,3 +125,6 @@ def test_it_runs_with_numbas_compiler_switched_off():
     done = python("-m", "gpusplit", *words, "--json", variables={"NUMBA_DISABLE_JIT": 1})
     assert (done.returncode, done.stderr) == (0, "")
     assert without_seconds(json.loads(done.stdout)) == without_seconds(run_json(*words))
+    words = ["estimate", *DAM, "--method", "splitting", "--rel-error", 0.3]
+    done = python("-m", "gpusplit", *words, "--json", variables={"NUMBA_DISABLE_JIT": 1})
+    assert json.loads(done.stdout)["ci"] == run_json(*words)["ci"]

@@ -2,6 +2,8 @@ import os
 
 import pytest
 
+from gpusplit.algorithms.fixed_effort.lockstep.step import advance
+from gpusplit.algorithms.fixed_effort.tables import VARIANTS
 from gpusplit.backends.cuda import driver, selection
 from gpusplit.core.jit import cache
 from tests.command import python, run, run_json
@@ -13,6 +15,7 @@ def test_compile_leaves_every_function_in_the_cache():
     assert found["compile_seconds"] > 0 and os.path.isdir(found["cache"])
     functions = {name: getattr(each, "dispatcher", each) for name, each in compiled_functions().items()}
     assert functions and [name for name, each in functions.items() if not each._cache.has_code()] == []
+    assert len(advance.signatures) == len(VARIANTS)
 
 
 def test_compile_fails_where_no_folder_is_writable(monkeypatch):
@@ -25,6 +28,12 @@ def test_compile_fails_where_no_folder_is_writable(monkeypatch):
 def test_compile_fails_on_a_full_disk(tmp_path):
     done = python("-m", "gpusplit", "doctor", "--compile", file_bytes=2048, variables={"NUMBA_CACHE_DIR": tmp_path})
     assert done.returncode == 2 and "error: compiled code cannot be kept" in done.stderr
+
+
+@pytest.mark.parametrize(("flags", "status"), [([], 0), (["--compile"], 2)])
+def test_it_says_that_numbas_compiler_is_switched_off(flags, status):
+    done = python("-m", "gpusplit", "doctor", *flags, variables={"NUMBA_DISABLE_JIT": 1})
+    assert done.returncode == status and "NUMBA_DISABLE_JIT is set" in done.stdout + done.stderr
 
 
 @pytest.mark.parametrize("installed", [False, True])

@@ -22,6 +22,7 @@ from gpusplit.core.jit.processes import INTERPRET
 
 # Compiling a function takes seconds. It is interpreted for at most this long in one run, and in all runs together.
 INTERPRETED_SECONDS_A_RUN, INTERPRETED_SECONDS_IN_ALL = 0.4, 2.0
+COMPILER_IS_OFF = bool(getattr(numba.config, "DISABLE_JIT", False))
 
 F = TypeVar("F", bound=Callable[..., Any])
 signed = cast(Callable[[Any], int], np.int64)
@@ -69,7 +70,7 @@ def always_compiling() -> Iterator[None]:
 
 
 def _compile(function: Any, **options: bool) -> tuple[Any, CodeCache | None]:
-    if getattr(numba.config, "DISABLE_JIT", False):
+    if COMPILER_IS_OFF:
         return _always_interpreted(function), None
     function.__qualname__ += "_" + fingerprint(cast(FunctionType, function))  # numba's own cache names files by this
     known = {name: value for name, value in {"no_cfunc_wrapper": True, **options}.items() if _is_an_option(name)}
