@@ -4,6 +4,7 @@ import logging
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import combinations
 from typing import Any
 
 from gpusplit.core.jit import cache
@@ -11,6 +12,7 @@ from gpusplit.core.jit.compiler import COMPILER_IS_OFF, always_compiling
 from gpusplit.io.examples import grid_network
 from gpusplit.model.errors import InputError, OutputError
 from gpusplit.model.laws import Law
+from gpusplit.model.network import Link, Network
 from gpusplit.model.settings import FLOWS, METHODS
 from gpusplit.studies.adequacy import adequacy
 from gpusplit.studies.estimate import estimate
@@ -26,6 +28,13 @@ def _grid(side: int, law: Law, demand: float | None = None, directed: bool = Fal
     return {"network": grid_network(side, law, directed), "source": "r0c0", "sink": corner, "demand": demand}
 
 
+def meshes_in_series() -> dict[str, Any]:
+    """Complete graphs end to end: the reductions replace the small one, and make stages of the others."""
+    meshes = (range(0, 4), range(3, 11), range(10, 18))
+    links = [Link(str(a), str(b), Law.up_down(1, 0.05)) for mesh in meshes for a, b in combinations(mesh, 2)]
+    return {"network": Network(tuple(map(str, range(18))), tuple(links)), "source": "0", "sink": "17", "demand": 2}
+
+
 def small_questions() -> Iterator[tuple[str, Callable[[], Any]]]:
     """Each has a name, and a call that answers it."""
     switch = Law.up_down(1, 0.05)
@@ -38,6 +47,7 @@ def small_questions() -> Iterator[tuple[str, Callable[[], Any]]]:
         for flow in FLOWS:
             name = f"splitting with {flow} flows, and capacities up to {top:,}"
             yield name, partial(estimate, **question, method="splitting", flow=flow, **QUICK)
+    yield "blocks and stages", partial(estimate, **meshes_in_series(), **QUICK)
     yield "each pair", partial(estimate, grid_network(2, switch), all_pairs=True, **QUICK)
     yield "inspect", partial(inspect, **_grid(3, switch))
     yield "explain", partial(explain, **_grid(3, switch, 1), **QUICK)

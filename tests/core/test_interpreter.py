@@ -12,7 +12,9 @@ import gpusplit
 from gpusplit import Law, Link, Network
 from gpusplit.core.jit import compiler
 from gpusplit.core.jit.interpreter import TooSlow, interpret, this_thread
+from gpusplit.studies.warm_up import meshes_in_series
 from tests.command import python, run_json
+from tests.core.test_reductions import structured_question
 from tests.estimators.test_against_brute_force import QUESTIONS
 from tests.oracle import ROOT, network_of
 from tests.problems import compiled_functions, grid
@@ -72,6 +74,7 @@ def test_every_function_that_may_be_interpreted_gives_the_same_bits():
         {"network": network_of(fleet), "source": "s", "sink": "t", "demand": 200},
         {"network": grid(4, Law.up_down(1, 0.02)), "all_terminal": True},
         {"network": one_way, "source": "a", "sink": "c"},
+        meshes_in_series(),
     ]
     compared = set().union(*(explain_both_ways(**question) for question in questions))
     may_be = {name: each for name, each in compiled_functions().items() if isinstance(each, compiler._CompiledWhenHot)}
@@ -82,6 +85,12 @@ def test_every_function_that_may_be_interpreted_gives_the_same_bits():
 @given(st.sampled_from(list(QUESTIONS)), st.integers(0, 10**6))
 def test_the_bits_are_the_same_on_random_questions(kind, seed):
     assert explain_both_ways(**QUESTIONS[kind](seed))
+
+
+@settings(max_examples=10)
+@given(st.integers(0, 10**6))
+def test_the_bits_are_the_same_on_networks_that_reduce(seed):
+    assert explain_both_ways(**structured_question(seed))
 
 
 def test_small_integers_are_widened_as_in_compiled_code():

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusplit.core.jit.compiler import compiled_when_hot, signed
+from gpusplit.core.jit.compiler import compiled_in_place, compiled_when_hot, signed
 from gpusplit.core.jit.random import subkey
 from gpusplit.core.problem.laws import Bands, ranges
 from gpusplit.core.problem.problem import Graph, Problem, grouped

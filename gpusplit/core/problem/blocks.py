@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusplit.core.jit.compiler import compiled_in_place, device, signed
+from gpusplit.core.jit.compiler import compiled_when_hot, device, signed
 from gpusplit.core.problem.enumeration import BACKWARDS, BOTH_WAYS, MOST_EDGES, MOST_NODES, block_capacities
 from gpusplit.core.problem.laws import appended, is_discrete
 from gpusplit.core.problem.problem import Graph, Problem
@@ -30,7 +30,7 @@ class _Search(NamedTuple):
     counts: np.ndarray  # int64 [5]
 
 
-@compiled_in_place
+@compiled_when_hot
 def _grow(graph: Graph, search: _Search, start: int, one: int, other: int, most_states: int) -> tuple[int, int]:
     """Search outwards from `start`, making poles of the nodes that are met in places `one` and `other`.
 
@@ -81,7 +81,7 @@ def _meet(search: _Search, node: int, start: int, as_pole: bool) -> bool:
     return True
 
 
-@compiled_in_place
+@compiled_when_hot
 def _find(graph: Graph, search: _Search, block_of: np.ndarray, poles: np.ndarray) -> int:
     """From each node, the block with the fewest states. Blocks share no edge. Returns their number."""
     blocks = 0

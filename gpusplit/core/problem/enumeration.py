@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusplit.core.jit.compiler import compiled_in_place, device, signed
+from gpusplit.core.jit.compiler import compiled_when_hot, device, signed
 from gpusplit.core.problem.folding import split_at_loops
 from gpusplit.core.problem.laws import FLOOR, Bands, Laws, tidy_laws, top_band
 from gpusplit.core.problem.problem import Problem
@@ -58,7 +58,7 @@ class _Found(NamedTuple):
     probability: np.ndarray
 
 
-@compiled_in_place
+@compiled_when_hot
 def _flow(blocks: _Blocks, own: _Scratch, block: int, side: int) -> int:
     """The maximum flow from pole `side` to the other, by shortest augmenting paths."""
     start, arcs = 2 * blocks.first_edge[block], 2 * (blocks.first_edge[block + 1] - blocks.first_edge[block])
@@ -155,7 +155,7 @@ def _enumerate(blocks: _Blocks, bands: Bands, own: _Scratch, found: _Found, bloc
     return True
 
 
-@compiled_in_place
+@compiled_when_hot
 def _solve_some(blocks: _Blocks, bands: Bands, own: _Scratch, found: _Found, block: int, directions: np.ndarray) -> int:
     """From `block` on, for a slice of work. Returns the next block."""
     until, own.counts[VALUES] = own.counts[WORK] + SLICE_WORK, 0

@@ -5,7 +5,7 @@ The whole flow must pass each stage, so the network works just when all of them 
 
 import numpy as np
 
-from gpusplit.core.jit.compiler import compiled_in_place, signed
+from gpusplit.core.jit.compiler import compiled_when_hot, signed
 from gpusplit.core.problem.problem import Graph, Problem
 from gpusplit.core.problem.pruning import labels
 
@@ -13,7 +13,7 @@ from gpusplit.core.problem.pruning import labels
 FEWEST_EDGES, MOST_STAGES = 24, 8
 
 
-@compiled_in_place
+@compiled_when_hot
 def _search_from_sink(graph: Graph, onwards: np.ndarray, queue: np.ndarray) -> None:
     """Set each node's next on a shortest path to the sink, ignoring directions. `onwards` starts as -1."""
     sink = signed(graph.sinks[0])
