@@ -48,6 +48,10 @@ def small_questions() -> Iterator[tuple[str, Callable[[], Any]]]:
             name = f"splitting with {flow} flows, and capacities up to {top:,}"
             yield name, partial(estimate, **question, method="splitting", flow=flow, **QUICK)
     yield "blocks and stages", partial(estimate, **meshes_in_series(), **QUICK)
+    # A wide cut that hides a narrow one makes known-cuts hand over to splitting.
+    links = (Link("s", "m", switch),) * 60 + (Link("m", "t", Law.up_down(40, 1e-5)),) * 2
+    hidden = partial(estimate, Network(("s", "m", "t"), links), "s", "t", 40)
+    yield "known-cuts with splitting", partial(hidden, method="known-cuts", reduce=False, **QUICK)
     yield "each pair", partial(estimate, grid_network(2, switch), all_pairs=True, **QUICK)
     yield "inspect", partial(inspect, **_grid(3, switch))
     yield "explain", partial(explain, **_grid(3, switch, 1), **QUICK)
