@@ -6,11 +6,14 @@ from dataclasses import replace
 from gpusplit.io.advice import shown
 from gpusplit.io.numbers import plain_number, whole_number
 from gpusplit.io.reading import Reading, check_line_count, error_at, lines_of
+from gpusplit.io.tables.column_kinds import is_harmless
+from gpusplit.io.tables.unused import gathered
 from gpusplit.model.errors import InputError
 from gpusplit.model.laws import PartialLaw, check_capacity
 from gpusplit.model.network import Link, Network
 
 _TAG = re.compile(r"<([^>]*)>(.*)")
+TNTP_COLUMNS = 10  # after the capacity, the format's own only describe lengths, times and tolls
 
 
 class _Arcs:
@@ -86,6 +89,10 @@ def read_tntp(text: str, origin: str, reading: Reading) -> Network:
     network = arcs.network(tags.get("NUMBER OF LINKS"))
     names = re.split(r"\s*\t\s*" if "\t" in heading else r"\s+", heading.rstrip("; \t"))
     reading.found.unused_columns += names[3:] if len(names) == width else [f"column{at + 1}" for at in range(3, width)]
+    added = names[TNTP_COLUMNS:] if len(names) == width else [f"column{at + 1}" for at in range(TNTP_COLUMNS, width)]
+    unknown = [name for name in added if not (is_harmless(name) or reading.ignores(name))]
+    if warning := gathered(origin, {"": unknown}, reading):
+        reading.warn(warning)
     if "FIRST THRU NODE" not in tags:
         return replace(network, notes=("no <FIRST THRU NODE>, so every node carries through traffic",))
     return replace(network, zones=frozenset(node for node in network.nodes if int(node) < tags["FIRST THRU NODE"]))

@@ -97,6 +97,7 @@ def _with_findings(network: Network, reading: Reading) -> Network:
         notes=(*network.notes, *found.notes),
         unused_columns=tuple(dict.fromkeys(found.unused_columns)),
         unused_sheets=tuple(found.unused_sheets),
+        sheets_with_figures=tuple(name for _, name in found.sheets_with_figures),
         caveats=tuple(dict.fromkeys(found.caveats)),
         unit=network.unit or found.unit,
     )

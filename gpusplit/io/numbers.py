@@ -61,8 +61,12 @@ class NumberReader:
         text = _bare(cell)
         if text.casefold() in _UNLIMITED:
             return Decimal("Infinity")
-        if self._chosen or _EITHER.fullmatch(text):
-            value = _read(text, self._chosen or self._settle(text, what))
+        if self._chosen:
+            # The flag holds for every file, and some of them may plainly use the other mark.
+            other = "," if self._chosen == "." else "."
+            value = _read(text, other if other in text and self._marks_seen == {other} else self._chosen)
+        elif _EITHER.fullmatch(text):
+            value = _read(text, self._settle(text, what))
         elif (value := _read(text, ".")) is None:
             value = _read(text, ",")
         if value is None:

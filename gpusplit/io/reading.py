@@ -48,6 +48,8 @@ class Findings:
     unused_sheets: list[str] = field(default_factory=list)
     side_sheets: dict[tuple[str, str], bool] = field(default_factory=dict)
     """Each file and sheet of the side tables' workbooks, and whether it was read."""
+    sheets_with_figures: dict[tuple[str, str], None] = field(default_factory=dict)
+    """Each file and sheet that was passed over, though it holds figures. Another table may yet be read from it."""
     caveats: list[Caveat] = field(default_factory=list)
     unit: str = ""
     converted: bool = False
@@ -65,6 +67,10 @@ class Reading(ReadingOptions):
     scope: str = ""
     """Sets its columns apart from other tables' in lists and in `--ignore`, as in `supplies.pf`."""
     needs_capacity: bool = True
+    needs_supplies: bool = False
+    """The caller gives tables of supplies and demands."""
+    over_periods: bool = False
+    """The question follows a profile, so that a network's own time series are kept."""
     filled: frozenset[str] = frozenset()
     """The quantities that a flag gives."""
     optional: bool = False

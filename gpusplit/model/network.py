@@ -101,6 +101,8 @@ class Network:
     """The links that are out of service, without their laws."""
     unused_columns: tuple[str, ...] = ()
     unused_sheets: tuple[str, ...] = ()
+    sheets_with_figures: tuple[str, ...] = ()
+    """Those of the unused sheets that are warned of, unless another table is read from them."""
     caveats: tuple[Caveat, ...] = ()
     unit: str = ""
     """Of the capacities, if the file names one."""

@@ -40,4 +40,6 @@ def test_no_public_network_has_a_warning():
 @pytest.mark.parametrize("name", REAL)
 def test_no_public_question_has_a_warning(name, monkeypatch):
     monkeypatch.chdir(DATA)
-    assert run_json("inspect", REAL[name]["network"], *REAL[name]["args"])["warnings"] == []
+    warnings = run_json("inspect", REAL[name]["network"], *REAL[name]["args"])["warnings"]
+    # RTS-GMLC's units have storage and planned outages, which are not modelled.
+    assert [each for each in warnings if not each.startswith("rts-gmlc/gen.csv")] == []

@@ -44,7 +44,7 @@ def rate(per_year, hours):
         ("Length (km),Failure probability per km", "3,0.1", 1 - 0.9**3),
         ("Length (km),Failure probability per km", "2.5,1e-40", 2.5e-40),
         ("FOR,MTTF,MTTR", "0.1,0,0", 0.1),
-        ("failure_probability,Downtime (h/yr)", "0.1,3", 0.1),
+        ("failure_probability,Repair hours", "0.1,3", 0.1),
     ],
 )
 def test_a_failure_figure_is_converted(files, header, cells, down):

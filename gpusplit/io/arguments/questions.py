@@ -11,6 +11,7 @@ from gpusplit.io.arguments.pairs import all_pairs, checked_pair, given_pairs
 from gpusplit.io.arguments.request import Request
 from gpusplit.io.reading import Findings
 from gpusplit.io.tables.scales import unit_warnings
+from gpusplit.io.tables.unused import sheet_warnings
 from gpusplit.model.errors import InputError
 from gpusplit.model.network import GroupedLoad, Network, NodeLaw, node_text, whole_spelling
 from gpusplit.model.question import Question
@@ -46,7 +47,7 @@ def read_side_tables(network: Network, request: Request) -> tuple[dict[str, Any]
         if (source := getattr(request, "pair_table" if name == "pairs" else name)) is not None:
             filled = frozenset(["failure_probability"] if has_flag and name == "supplies" else [])
             tables[name] = reader(source, network, shared.of_table(column_option, name, filled=filled))
-    found.warnings += unit_warnings(shared)
+    found.warnings += [*unit_warnings(shared), *sheet_warnings(network, found)]
     return tables, found
 
 

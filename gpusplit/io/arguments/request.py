@@ -53,7 +53,9 @@ class Request(ReadingOptions):
         tables = {"supply_columns": self.supplies, "demand_columns": self.demands, "node_columns": self.nodes}
         options = self.reading_options()
         options.update({name: {} for name, table in tables.items() if table is not None})
-        return io.Reading(**options, needs_capacity=not connectivity, filled=filled)
+        return io.Reading(
+            **options, needs_capacity=not connectivity, needs_supplies=self.supplies is not None, filled=filled
+        )
 
 
 _NUMBERS = {"demand", "capacity", "failure_probability", "supply_failure_probability", "failure_scale", "demand_scale"}

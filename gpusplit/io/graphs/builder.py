@@ -3,11 +3,11 @@
 import contextlib
 import math
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from gpusplit.io.advice import shown
+from gpusplit.io.advice import listed, option, shown
 from gpusplit.io.graphs.node_figures import node_figures
 from gpusplit.io.reading import Reading, check_count, error_at
 from gpusplit.io.tables.columns import LAW_ROLES
@@ -16,6 +16,7 @@ from gpusplit.io.tables.law_rows import LawReader
 from gpusplit.io.tables.qualifiers import LINK_QUALIFIERS, Doubt
 from gpusplit.io.tables.sifting import Sifter, warn_of_risk_columns
 from gpusplit.io.tables.table import records_table
+from gpusplit.io.tables.unused import warn_of_unused
 from gpusplit.model.errors import InputError
 from gpusplit.model.laws import Law, PartialLaw
 from gpusplit.model.network import Link, Network, node_text
@@ -66,6 +67,21 @@ class GraphBuilder:
         self.records.append((line, attributes))
         check_count(len(self.ends), "links", self.origin)
 
+    def drop_groups(self, groups: Iterable[object], reading: Reading) -> None:
+        """A node that holds others is only a frame around them, unless an edge ends at it."""
+        if not (frames := set(map(_normal, groups)) & self.nodes.keys()):
+            return
+        joined = frames.intersection(end for ends in self.ends for end in ends[:2])
+        for frame in frames - joined:
+            del self.nodes[frame]
+            self.labels.pop(frame, None)
+        reading.note(f"{self.origin}: the nodes inside {len(frames):,} groups are read like any others")
+        if joined and not reading.ignores("groups"):
+            reading.warn(
+                f"{self.origin}: edges end at the groups {listed(sorted(joined))}, which are read as nodes that are "
+                f"not joined to those inside them; give {option('ignore', ['groups'])} to accept that"
+            )
+
     def network(self, reading: Reading) -> Network:
         if not self.ends:
             raise InputError(f"{self.origin}: the graph has no edges")
@@ -73,6 +89,7 @@ class GraphBuilder:
         match = table.match(("name", *LAW_ROLES, *LINK_QUALIFIERS), reading)
         # An edge's id is seldom a name that people know; and each edge is a link of its own, whatever its name.
         name = match.columns.pop("name", None)
+        match.also_used.update([name.position] if name else [])
         if name and "name" not in reading.columns and "name" not in name.header.casefold():
             reading.found.unused_columns.append(name.header)
             name = None
@@ -93,6 +110,7 @@ class GraphBuilder:
         laws = LawReader(match, reading).laws(sifter.live(rows), ())
         links = [each for row, law in laws for each in sifter.links(row, link(row, law))]
         warn_of_risk_columns(match, reading)
+        warn_of_unused(match, reading, of_links=True)
         idle = [link(row, PartialLaw()) for row in sifter.idle]
         node_laws, gone = node_figures(self.nodes, self.origin, reading)
         if gone:

@@ -56,6 +56,18 @@ def _drop_times(graph: ElementTree.Element, origin: str, reading: Reading) -> No
         )
 
 
+def _flatten(graph: ElementTree.Element) -> list[str | None]:
+    """Moves nested nodes and edges into one list each. Returns the ids of the nodes that held others."""
+    nodes, edges = (list(graph.iter(_NAMESPACE + kind)) for kind in ("node", "edge"))
+    groups = [node.get("id") for node in nodes if node.find(f"{_NAMESPACE}nodes/{_NAMESPACE}node") is not None]
+    groups += [node.attrib.pop("pid") for node in nodes if "pid" in node.attrib]
+    for element in (graph, *nodes):
+        element[:] = [child for child in element if child.tag not in (_NAMESPACE + "nodes", _NAMESPACE + "edges")]
+    ElementTree.SubElement(graph, _NAMESPACE + "nodes").extend(nodes)
+    ElementTree.SubElement(graph, _NAMESPACE + "edges").extend(edges)
+    return groups
+
+
 def _through_networkx(root: ElementTree.Element, origin: str) -> Any:
     try:
         with warnings.catch_warnings():
@@ -78,6 +90,7 @@ def read_gexf(text: str, origin: str, reading: Reading) -> Network:
         title = attribute.get("title") or attribute.get("id", "")
         is_reserved = title in ("id", "networkx_key", "key")  # networkx has uses of its own for these
         attribute.attrib |= {"type": "string", "title": f"{title} attribute" if is_reserved else title}
+    groups = _flatten(graph)
     edges = list(graph.iter(_NAMESPACE + "edge"))
     ways = [edge.attrib.pop("type", "") for edge in edges]
     for number, edge in enumerate(edges):
@@ -92,4 +105,5 @@ def read_gexf(text: str, origin: str, reading: Reading) -> Network:
         source, target, data = found[number]
         directed = _is_directed(way, origin) if way else None
         builder.add_edge(source, target, read.graph.get("edge_default", {}) | data, directed=directed)
+    builder.drop_groups(groups, reading)
     return builder.network(reading)

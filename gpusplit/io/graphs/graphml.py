@@ -21,7 +21,11 @@ class _Handler:
         self.open: list[tuple[str, dict[str, str], int]] = []
         self.names: dict[str, str] = {}
         self.defaults: dict[str, dict[str, str]] = {"node": {}, "edge": {}}
-        self.values: dict[str, str] = {}
+        self.values: list[dict[str, str]] = []
+        """Of the open nodes and edges: a node may hold a graph of others."""
+        self.ways: list[bool] = []
+        """Whether each open graph is directed."""
+        self.groups: set[str] = set()
         self.text: list[str] = []
         self.graphs = 0
 
@@ -41,16 +45,24 @@ class _Handler:
         if len(self.open) > MAX_NESTING:
             self.refuse(f"nested deeper than the limit of {MAX_NESTING}")
         if tag in self.defaults:
-            self.values = dict(self.defaults[tag])
+            self.values.append(dict(self.defaults[tag]))
         elif tag == "key":
             self.names[attributes.get("id", "")] = attributes.get("attr.name") or attributes.get("id", "")
         elif tag == "hyperedge":
             self.refuse("hyperedges are not supported")
         elif tag == "graph":
-            self.graphs += 1
-            if self.graphs > 1:
-                self.refuse("a second or nested graph; the file must hold exactly one")
-            self.builder.directed = self.flag(attributes.get("edgedefault", "undirected"), "directed", "undirected")
+            self.open_graph(attributes)
+
+    def open_graph(self, attributes: dict[str, str]) -> None:
+        outer = "directed" if self.ways and self.ways[-1] else "undirected"
+        self.ways.append(self.flag(attributes.get("edgedefault", outer), "directed", "undirected"))
+        if len(self.ways) > 1:
+            self.groups.add(self.open[-2][1].get("id", ""))
+            return
+        self.graphs += 1
+        if self.graphs > 1:
+            self.refuse("a second graph; the file must hold exactly one")
+        self.builder.directed = self.ways[0]
 
     def flag(self, value: str, yes: str, no: str) -> bool:
         word = {"1": yes, "0": no}.get(value, value.strip().lower())
@@ -67,18 +79,21 @@ class _Handler:
             key = attributes.get("key", "")
             if key not in self.names:
                 self.refuse(f"data with the key {key!r}, which no <key> declares")
-            self.values[self.names[key]] = text
-        elif tag == "NodeLabel":  # as yEd writes it
-            self.values.setdefault("label", text)
+            self.values[-1][self.names[key]] = text
+        elif tag == "NodeLabel" and self.values:  # as yEd writes it
+            self.values[-1].setdefault("label", text)
         elif tag == "default" and inside == "key":
             for kind, defaults in self.defaults.items():
                 if outer.get("for", "all") in (kind, "all"):
                     defaults[self.names[outer.get("id", "")]] = text
+        elif tag == "graph":
+            self.ways.pop()
         elif tag == "node":
-            self.builder.add_node(attributes.get("id"), self.values, line)
+            self.builder.add_node(attributes.get("id"), self.values.pop(), line)
         elif tag == "edge":
-            directed = self.flag(attributes["directed"], "true", "false") if "directed" in attributes else None
-            self.builder.add_edge(attributes.get("source"), attributes.get("target"), self.values, line, directed)
+            inherited = self.ways[-1] if len(set(self.ways)) > 1 else None
+            directed = self.flag(attributes["directed"], "true", "false") if "directed" in attributes else inherited
+            self.builder.add_edge(attributes.get("source"), attributes.get("target"), self.values.pop(), line, directed)
 
 
 def read_graphml(text: str, origin: str, reading: Reading) -> Network:
@@ -91,4 +106,5 @@ def read_graphml(text: str, origin: str, reading: Reading) -> Network:
     except UnicodeError as error:
         raise InputError(f"{origin}: not well-formed XML: {error}") from None
     check_count(len(handler.builder.nodes) + len(handler.builder.ends), "nodes and edges", origin)
+    handler.builder.drop_groups(handler.groups, reading)
     return handler.builder.network(reading)

@@ -11,6 +11,7 @@ from gpusplit.io.tables.columns import LAW_ROLES, usual_candidates
 from gpusplit.io.tables.law_rows import LawReader
 from gpusplit.io.tables.sifting import Sifter
 from gpusplit.io.tables.table import Table, records_table
+from gpusplit.io.tables.unused import warn_of_unused
 from gpusplit.model.errors import InputError
 from gpusplit.model.laws import PartialLaw
 from gpusplit.model.network import NodeLaw
@@ -53,6 +54,7 @@ def _plain_capacities(table: Table, reading: Reading) -> list[str]:
 def _figures(table: Table, nodes: list[str], reading: Reading) -> tuple[tuple[NodeLaw, ...], set[str]]:
     match = table.match((*LAW_ROLES, "in_service"), reading)
     if not match.columns and not match.doubts:
+        warn_of_unused(match, reading)
         return (), set()
     sifter, nothing = Sifter(match, reading), PartialLaw()
     rows = ((line, [*cells, node]) for (line, cells), node in zip(table.rows(), nodes, strict=True))
@@ -61,6 +63,7 @@ def _figures(table: Table, nodes: list[str], reading: Reading) -> tuple[tuple[No
         for (_, cells), law in LawReader(match, reading).laws(sifter.live(rows), ())
         if law != nothing
     )
+    warn_of_unused(match, reading)
     if laws:
         reading.note(f"{table.origin}: {len(laws):,} nodes have a law of their own")
     return laws, {cells[-1] for _, cells in sifter.idle}

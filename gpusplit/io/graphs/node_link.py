@@ -8,6 +8,8 @@ from gpusplit.io.graphs.builder import GraphBuilder
 from gpusplit.io.json_values import parse_json
 from gpusplit.io.reading import Reading
 from gpusplit.io.tables.columns import ENDS, candidates
+from gpusplit.io.tables.table import SAMPLED
+from gpusplit.io.tables.unused import has_unexplained_figures, unread_tables
 from gpusplit.model.errors import InputError
 from gpusplit.model.network import Network, whole_spelling
 
@@ -61,6 +63,20 @@ def _by_position(ends: list[object], builder: GraphBuilder, is_old: bool) -> boo
     return is_old or not any(str(end) in builder.nodes for end in ends)
 
 
+def _defaults(about: object, kind: str) -> dict[str, Any]:
+    """networkx keeps those of a GraphML or GEXF file among the graph's attributes."""
+    defaults = about.get(f"{kind}_default") if isinstance(about, dict) else None
+    return defaults if isinstance(defaults, dict) else {}
+
+
+def _id_key(nodes: Items, ends: list[object]) -> str:
+    """Where nodes have no id, the attribute by which the edges name them."""
+    if not nodes or "id" in nodes[0] or all(type(end) is int for end in ends):
+        return "id"
+    named = set(map(str, ends))
+    return next((key for key in nodes[0] if named <= {str(node.get(key)) for node in nodes}), "id")
+
+
 def read_node_link(text: str, origin: str, reading: Reading) -> Network:
     edges, rest = _parts(parse_json(text, origin), origin, reading)
     nodes, about = _items(rest.get("nodes", []), "id"), rest.get("graph")
@@ -70,21 +86,29 @@ def read_node_link(text: str, origin: str, reading: Reading) -> Network:
     if directed not in (True, False):
         raise InputError(f'{origin}: "directed" must be true or false')
     builder = GraphBuilder(origin, "node-link JSON", bool(directed))
-    for position, node in enumerate(nodes):
-        builder.add_node(_identity(node.pop("id", position)), node)
     keys = _end_keys(edges, reading) or ENDS
     ends = [_identity(edge.pop(key, None)) for edge in edges for key in keys]
+    of_nodes, of_edges = (_defaults(about, kind) for kind in ("node", "edge"))
+    id_key = _id_key(nodes, ends)
+    for position, node in enumerate(nodes):
+        builder.add_node(_identity(node.pop(id_key, position)), of_nodes | node)
     if _by_position(ends, builder, is_old=isinstance(about, list)):
         by_place: dict[object, str] = dict(enumerate(builder.nodes))
         ends = [by_place[end] for end in ends]
     for edge, source, target in zip(edges, ends[::2], ends[1::2], strict=True):
-        builder.add_edge(source, target, edge)
+        builder.add_edge(source, target, of_edges | edge if of_edges else edge)
     if not nodes:
         builder.nodes = {end: (0, {}) for each in builder.ends for end in each[:2]}
+    with_figures = []
     for key, value in rest.items():
         if key != "nodes" and (others := _items(value, "name")):
             reading.found.unused_sheets.append(key)
             if _end_keys(others, Reading()) and not reading.ignores(key):
                 advice = f"move them to the edges, or give {option('ignore', [key])}"
                 reading.warn(f"{origin}: {shown(key)} is not read, but holds links; {advice}")
+            elif not reading.ignores(key) and key != "graph":
+                rows = [list(others[0]), *([each.get(name, "") for name in others[0]] for each in others[:SAMPLED])]
+                with_figures += [key] * has_unexplained_figures(key, rows)
+    if with_figures:
+        reading.warn(unread_tables(origin, "list", with_figures))
     return builder.network(reading.without_columns(ENDS))

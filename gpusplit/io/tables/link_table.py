@@ -13,6 +13,7 @@ from gpusplit.io.tables.qualifiers import LINK_QUALIFIERS
 from gpusplit.io.tables.sifting import Sifter, warn_of_risk_columns
 from gpusplit.io.tables.table import Memo, Table, name_of
 from gpusplit.io.tables.totals import without_totals
+from gpusplit.io.tables.unused import warn_of_unused
 from gpusplit.model.errors import InputError
 from gpusplit.model.laws import PartialLaw
 from gpusplit.model.network import Link, Network
@@ -55,6 +56,7 @@ def network_from_table(table: Table, reading: Reading) -> Network:
     if not reading.similar_names and (marked := next((each for each in nodes if each[:1] == "#"), None)):
         cause = f"{shown(marked)} is read as a node, not as the start of a comment"
         reading.warn(f"{table.origin}: {cause}; delete its row, or give {option('similar_names', 'keep')}")
+    warn_of_unused(match, reading, of_links=True)
     return Network(
         tuple(nodes), tuple(links), origin=table.origin, format=table.format, columns=match.headers(), idle=tuple(idle)
     )

@@ -23,6 +23,7 @@ from gpusplit.io.tables.columns import candidates, usual_candidates
 from gpusplit.io.tables.delimited import Row, delimited_rows, rejoin_single_quotes
 from gpusplit.io.tables.headerless import is_pandas_header
 from gpusplit.io.tables.table import RowSource, Table, cell_of, frame_values, records_table
+from gpusplit.io.tables.unused import take_sheet
 from gpusplit.model.errors import InputError
 
 HEADER_WITHIN = 100
@@ -159,8 +160,7 @@ def open_table(source: Any, required: Sequence[str], reading: Reading) -> Table:
         if workbook.is_archive(data, origin):
             book = workbook.open_workbook(data, origin, reading)
             name = choose_sheet(book, book.visible(reading), required, reading)
-            read = reading.found.side_sheets
-            read |= {(origin, each): each == name or read.get((origin, each), False) for each in book.sheets}
+            take_sheet(book, name, reading)
             return sheet_table(book, name, required, reading)
         return text_table(decode(data, origin, reading), origin, required, reading)[0]
     if hasattr(source, "itertuples"):

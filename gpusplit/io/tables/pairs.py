@@ -15,6 +15,7 @@ from gpusplit.io.tables.opening import MissingColumn, open_table, rows_below
 from gpusplit.io.tables.sifting import Sifter
 from gpusplit.io.tables.table import Table, name_of
 from gpusplit.io.tables.totals import without_totals
+from gpusplit.io.tables.unused import warn_of_unused
 from gpusplit.model.errors import InputError
 from gpusplit.model.network import Network
 
@@ -65,4 +66,5 @@ def read_pairs(source: Any, network: Network, reading: Reading) -> tuple[Listed,
         raise InputError(f"{table.origin}: in every row the source and the sink are the same node")
     if loops:
         reading.note(f"{table.origin}: {loops:,} rows from a node to itself, left out")
+    warn_of_unused(match, reading)
     return not_empty(pairs, table.origin)

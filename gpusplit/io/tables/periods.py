@@ -39,6 +39,7 @@ def tells_time(header: str) -> bool:
 
 def _time_columns(match: Match, reading: Reading) -> list[int]:
     if "period" in reading.columns:
+        match.also_used.update(at for at, name in match.left_over() if tells_time(name))  # the caller has seen them
         return [match.columns["period"].position] if "period" in match.columns else []
     return [at for at, name in match.left_over() if tells_time(name)]
 
@@ -52,9 +53,10 @@ def one_period(
 ) -> Iterable[Row]:
     """The rows of `--snapshot`; without it, all rows and a warning. `keys` are the roles that tell things apart."""
     times = _time_columns(match, reading)
-    if not times and (demand is None or "period" in reading.columns):
+    if not times and (demand is None or reading.columns.get("period")):
         return rows
     table, every = match.table, list(rows)
+    match.also_used.update(times)
     places = [match.columns[role].position for role in (*keys, "name") if role in match.columns]
     if demand:
         places += [at for at, name in match.left_over() if _IDENTITY.fullmatch(parts(name)[1])][:1]
@@ -115,7 +117,9 @@ def _warn_of_repeats(rows: list[Row], things: list[Thing], match: Match, reading
         if len({(thing, cells[at]) for thing, (_, cells) in zip(things, rows, strict=True)}) > len(counts)
     )  # fmt: skip
     other = next(others, None)
-    if other or _is_regular(counts):
+    if "period" in reading.columns:  # the caller has said that the rows are no times
+        match.also_used.update(at for at, name in match.left_over() if name == other)
+    elif other or _is_regular(counts):
         (node, *_), count = counts.most_common(1)[0]
         naming = f"name their column, as with {reading.column_flag} period=NAME, and a --snapshot"
         reading.warn(

@@ -30,11 +30,12 @@ _TELLING = {"outofservice", "notinservice", "decommissioned", "retired", "abando
 _NUMBER_OF = "(?:n|no|nr|nb|num|number)?(?:of)?"
 _COUNT = (
     f"{_NUMBER_OF}(?:parallel|(?:parallel)?(?:circuits|ckts|lines|cables|links|pipes|units|generators|transformers|"
-    "systems))|(?:circuit|unit|line|link|parallel)?count|quantity|qty|multiplicity"
+    "systems|modules|machines))|(?:circuit|unit|line|link|member|parallel)?count|quantity|qty|multiplicity|"
+    f"{_NUMBER_OF}(?:lag|bundle)?members|(?:lag|bundle)size"
 )
 _FACTOR = (
-    "df|[sp]maxpu|maxloading|scaling|multiplier|derat(?:e|ing)|(?:(?:de)?rat(?:e|ing)|scal(?:e|ing)|reduction|capacity|"
-    "availability|utili[sz]ation|correction|safety|temperature|diversity|coincidence|demand|growth)factor"
+    "df|[sp]maxpu|maxloading|scaling|multiplier|derat(?:e|ing)|(?:.*derat(?:e|ing)|rat(?:e|ing)|scal(?:e|ing)|reduction|"
+    "capacity|availability|utili[sz]ation|correction|safety|temperature|diversity|coincidence|demand|growth)factor"
 )
 _WAY_BACK = "pminpu|(?:reverse|backward|ba)(?:cap|rating|cost).*|(?:cap|rating).*(?:rev|reverse|backward|ba)"
 _SPELLED_OUT = {"directed", "undirected", "oneway", "twoway", "bidirectional", "unidirectional"}
@@ -120,6 +121,10 @@ def _lanes(column: _Evidence) -> _Holds:
     return _Holds.given(
         is_named and (column.is_gmns or column.amount_is_per("lane|ln")), may_be and column.has_numbers()
     )
+
+
+def may_be_factor(header: str) -> bool:
+    return bool(re.fullmatch(_FACTOR, parts(header)[1]))
 
 
 def _factor(column: _Evidence) -> _Holds:

@@ -11,6 +11,7 @@ from gpusplit.io.tables.law_rows import LawReader
 from gpusplit.io.tables.opening import open_table
 from gpusplit.io.tables.sifting import Sifter
 from gpusplit.io.tables.table import Joined, name_of
+from gpusplit.io.tables.unused import warn_of_unused
 from gpusplit.model.errors import InputError, suggest
 from gpusplit.model.laws import check_probability
 from gpusplit.model.network import Network, RiskGroup
@@ -98,5 +99,6 @@ def read_risk_groups(source: Any, network: Network, reading: Reading) -> tuple[R
     for name, line in lines.items():
         if name not in chances:
             raise error_at(table.origin, line, f"group {shown(name)} has no probability; add a column of that name")
+    warn_of_unused(match, reading, ids_matter="links" not in columns)
     not_empty([*lines, *sifter.idle], table.origin)
     return tuple(RiskGroup(name, chances[name], (*dict.fromkeys(members[name]),)) for name in lines if members[name])

@@ -12,6 +12,7 @@ from gpusplit.io.tables.headerless import headerless_table, reconsidered
 from gpusplit.io.tables.link_table import network_from_table
 from gpusplit.io.tables.opening import MissingColumn, choose_sheet, find_header, sheet_table
 from gpusplit.io.tables.table import SAMPLED, RowSource, Table, name_of
+from gpusplit.io.tables.unused import pass_over_sheet
 from gpusplit.io.tables.workbook import Workbook
 from gpusplit.model.errors import InputError, suggest
 from gpusplit.model.network import Caveat, Network
@@ -100,15 +101,21 @@ def _warn_of_sheet(book: Workbook, name: str, chosen: Sequence[str], network: Ne
         if not (reading.sheet and _is_another_version(rows, header, network)):
             both = option("sheet", [*chosen, name])
             reading.warn(f"{start}, but holds links; give {both} to read them too, or {ignoring}")
-    elif has_figure(header := header_with("node")):
-        if not _SUPPLY_SHEET.search(name):
-            advice = f"give it as --nodes FILE (nodes=), or give {ignoring}"
-            reading.found.caveats.append(Caveat("nodes", f"{start}, but seems to say how nodes fail; {advice}"))
+    elif (header_with("node") and _SUPPLY_SHEET.search(name)) or (
+        header_with("node", "demand") and not has_figure(header_with("node"))
+    ):
+        if reading.needs_supplies:
+            pass_over_sheet(book, name, reading)
+    elif has_figure(header_with("node")):
+        advice = f"give it as --nodes FILE (nodes=), or give {ignoring}"
+        reading.found.caveats.append(Caveat("nodes", f"{start}, but seems to say how nodes fail; {advice}"))
     elif columns := _columns_of_nodes(rows, name, network):
         reading.warn(
             f"{start}, but may hold links, as nodes stand under {listed(columns)}; give it a --sheet of its own, with "
             f"--column source=NAME and target=NAME, or give {ignoring}"
         )
+    else:
+        pass_over_sheet(book, name, reading)
 
 
 def _is_another_version(rows: RowSource, header: list[str], network: Network) -> bool:

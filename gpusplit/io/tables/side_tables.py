@@ -18,6 +18,7 @@ from gpusplit.io.tables.periods import one_period
 from gpusplit.io.tables.sifting import Sifter
 from gpusplit.io.tables.table import Match, name_of
 from gpusplit.io.tables.totals import without_totals
+from gpusplit.io.tables.unused import warn_of_unused
 from gpusplit.model.errors import InputError
 from gpusplit.model.laws import Law, PartialLaw
 from gpusplit.model.network import GroupedLoad, Network, NodeLaw
@@ -48,7 +49,9 @@ def _rows_at_nodes(match: Match, network: Network, reading: Reading) -> Iterable
 
 def _node(row: Row, match: Match, network: Network) -> str:
     with at_line(match.table.origin, row[0]):
-        return network.find_node(match.text(row[1], "node"))
+        if not (name := match.text(row[1], "node")):
+            raise InputError(f"the node is blank in column {shown(match.columns['node'].header)}")
+        return network.find_node(name)
 
 
 def _laws_at_nodes(
@@ -63,6 +66,7 @@ def _laws_at_nodes(
         entry = NodeLaw(_node(row, match, network), law, match.text(row[1], "name"), f"{table.origin}, line {row[0]}")
         entries += [entry] * sifter.count(row)
     not_empty([*entries, *sifter.idle], table.origin)
+    warn_of_unused(match, reading)
     return entries, sifter.idle, match
 
 
@@ -127,4 +131,5 @@ def read_demands(source: Any, network: Network, reading: Reading) -> tuple[Group
 
     rows = one_period(sifter.live(_rows_at_nodes(match, network, reading)), match, ["node"], reading, demand)
     loads = [GroupedLoad(_node(row, match, network), demand(row), match.text(row[1], "group")) for row in rows]
+    warn_of_unused(match, reading)
     return not_empty(loads, table.origin)

@@ -16,7 +16,7 @@ _USUAL = {
     "capacity_min": "capacitymin mincapacity capmin minimumcapacity",
     "capacity_max": "capacitymax maxcapacity capmax maximumcapacity",
     "failure_probability": "failureprobability failureprob failprob failprobability probabilityoffailure pfail pf q "
-    "unavailability unreliability outageprobability forcedoutagerate for",
+    "probfailure probfail probabilityfailure pfailure proboffailure unavailability unreliability outageprobability forcedoutagerate for",
     "availability": "availability reliability",
     "mttf": "mttf meantimetofailure",
     "mttr": "mttr meantimetorepair",
@@ -32,6 +32,8 @@ _USUAL = {
 # These count only in a table that has none of the usual ones.
 _RARER = {
     "capacity": "pnom maxpmw snmva installedcapacity linkcapacity",
+    "failure_probability": "efor eford wefor equivalentforcedoutagerate equivalentdemandforcedoutagerate",
+    "mttf": "mtbf meantimebetweenfailures",
     "repair_hours": "outageduration repairduration",
     "length": "km miles",
     "node": "genbus busname nodename station substation",

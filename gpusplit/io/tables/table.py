@@ -15,7 +15,7 @@ from gpusplit.io.reading import (
     at_line,
     check_count,
 )
-from gpusplit.io.tables.columns import Column, check_leftovers, match_columns
+from gpusplit.io.tables.columns import Column, candidates, check_leftovers, match_columns
 from gpusplit.io.tables.delimited import PADDING, Row
 from gpusplit.io.tables.headers import KINDS
 from gpusplit.io.tables.qualifiers import Doubt, find_qualifiers
@@ -45,6 +45,10 @@ class Table:
         """The first cells of a column that are not blank."""
         return [str(cells[position]) for cells in self._first_rows if cells[position] != ""]
 
+    @property
+    def is_longer_than_sample(self) -> bool:
+        return len(self._first_rows) == SAMPLED
+
     @cached_property
     def _first_rows(self) -> list[list[Any]]:
         return [cells for _, cells in islice(self.rows(), SAMPLED)]
@@ -58,19 +62,33 @@ class Table:
         reading = replace(reading, ignore=(*reading.ignore, *left_out))
         with at_line(self.origin, self.header_line):
             columns = match_columns(self.header, roles, reading)
-            match = Match(self, columns, find_qualifiers(self.header, self.sample, roles, columns, reading), reading)
+            doubts = find_qualifiers(self.header, self.sample, roles, columns, reading)
+            match = Match(self, roles, columns, doubts, reading)
+            match.also_used.update(self._declined(roles, columns, reading))
             if "capacities" in roles:
                 check_leftovers(match.unused(), columns, reading, self.origin)
         unnamed = [f"column{at + 1}" for at, name in enumerate(self.header) if not name and self.sample(at)]
         reading.found.unused_columns += map(reading.scoped, [*match.unused(), *unnamed])
         return match
 
+    def _declined(self, roles: Sequence[str], columns: dict[str, Column], reading: Reading) -> list[int]:
+        """The columns that could hold a quantity for which the caller has said to use none."""
+        declined = [role for role in roles if reading.columns.get(role) == ""]
+        plain, found = reading.without_columns(declined), dict(columns)
+        doubts = find_qualifiers(self.header, self.sample, declined, found, plain)
+        named = [at for role in declined for at in candidates(self.header, role, plain)]
+        return [*named, *(column.position for column in (*found.values(), *(doubt.column for doubt in doubts)))]
+
 
 class Match:
     """A table, and which of its columns holds each role."""
 
-    def __init__(self, table: Table, columns: dict[str, Column], doubts: list[Doubt], reading: Reading) -> None:
-        self.table, self.columns, self.doubts, self._reading = table, columns, doubts, reading
+    def __init__(
+        self, table: Table, roles: Sequence[str], columns: dict[str, Column], doubts: list[Doubt], reading: Reading
+    ) -> None:
+        self.table, self.roles, self.columns, self.doubts, self._reading = table, roles, columns, doubts, reading
+        self.also_used: set[int] = set()
+        """The positions of columns that are accounted for without a role, such as those that tell the time."""
         numeric = [column.position for role, column in columns.items() if role in KINDS]
 
         def cells() -> Iterator[str]:
@@ -93,7 +111,8 @@ class Match:
         unused = {name for name in self.unused() if not self._reading.ignores(name)}
         return [(position, name) for position, name in enumerate(self.table.header) if name in unused]
 
-    def mark_used(self, positions: Iterable[int]) -> None:
+    def mark_used(self, positions: Sequence[int]) -> None:
+        self.also_used.update(positions)
         unused, names = self._reading.found.unused_columns, {self.table.header[each] for each in positions}
         unused[:] = [name for name in unused if name not in map(self._reading.scoped, names)]
 

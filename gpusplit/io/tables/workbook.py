@@ -4,11 +4,13 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import partial
+from itertools import compress, repeat
+from operator import is_not
 from typing import Any
 
 from gpusplit.io.advice import option
@@ -80,6 +82,15 @@ def _text(cell: Any) -> str:
     return "" if value is None else str(value).strip()
 
 
+def _texts(cells: Sequence[Any]) -> list[str]:
+    """Up to the last value. A cell that is only formatted may stand 16,000 columns further on."""
+    from openpyxl.cell.read_only import EMPTY_CELL
+
+    stored = compress(range(len(cells)), map(is_not, cells, repeat(EMPTY_CELL)))
+    filled = {at: text for at in stored if (text := _text(cells[at]))}
+    return [filled.get(at, "") for at in range(max(filled, default=-1) + 1)]
+
+
 def _rows(sheet: Any, origin: str) -> Iterator[tuple[int, list[Any]]]:
     sheet.reset_dimensions()  # some programs declare them wrongly
     rows, line = sheet.iter_rows(), 0
@@ -88,7 +99,7 @@ def _rows(sheet: Any, origin: str) -> Iterator[tuple[int, list[Any]]]:
             cells = next(rows, None)
             if cells is None:
                 return
-            texts = [_text(cell) for cell in cells]
+            texts = _texts(cells)
         line += 1
         check_count(line, "lines", origin, MAX_LINES)
         yield line, texts
