@@ -16,7 +16,7 @@ _INSTEAD = {
         ("supplies", "demands", "nodes", "risk_groups", "pair_table", "demand_profile"), "put their rows in one table"
     ),
 }
-_PERIOD_OPTIONS = ("demand_profile", "supply_profile", "period_hours")
+_PERIOD_OPTIONS = ("demand_profile", "supply_profile", "link_profile", "period_hours")
 _COLUMN_FLAGS = {
     "columns": "the network",
     "supply_columns": "the supplies",
@@ -120,6 +120,8 @@ def add_question(parser: argparse.ArgumentParser, network_help: str = "") -> Non
     add("--unit", dest="units", action=_Assign, type=assignment, metavar="NAME=UNIT", help="a column's unit")
     add("--ignore", action="append", metavar="NAME", help="repeated: a column, sheet or table that does not count")
     add("--out-of-service", action="append", metavar="WORD", help="repeated: a status that means so")
+    add("--leave-out", action="append", metavar="NAME", help="repeated: the supplies of this name, or of this type")
+    add("--layout", choices=("list", "matrix"), help="for a square table of numbers with no header")
     add("--snapshot", metavar="LABEL", help="the one time to read where there are several, or peak")
     add("--totals", choices=("drop", "keep"), help="for a row that is labelled as a total, but could be real")
     add("--mirrored-rows", choices=("merge", "keep"), help="are A to B and B to A one link, or two in parallel?")
@@ -131,7 +133,8 @@ def add_profiles(parser: argparse.ArgumentParser) -> None:
     add = partial(parser.add_argument_group("the periods").add_argument, action=Once)
     add("--demand-profile", metavar="FILE", help="a row a period; a column for the system, or each load or group")
     add("--supply-profile", action="append", metavar="FILE", help="repeated: a column holds a supply's top capacity")
-    add("--period-hours", type=float, metavar="H", help="the length of a period (1)")
+    add("--link-profile", action="append", metavar="FILE", help="repeated: a column holds a link's top capacity")
+    add("--period-hours", type=float, metavar="H", help="the length of a period (from the timestamps, or else 1)")
 
 
 def _levels(text: str) -> int | tuple[float, ...]:

@@ -18,6 +18,7 @@ def run(arguments: argparse.Namespace) -> int:
     with console.stop_on_interrupt() as stop, console.progress_bar() as progress:
         made = report(arguments.network, out=arguments.out, progress=progress, stop=stop, **options.keywords(arguments))
     notes = [f"note: {APART}"] * (APART in made.result.notes)
-    text = "\n".join([f"wrote {arguments.out}", *notes])
+    inputs = [f"{label}: {text}" for label, text in (made.result.inputs.rows() if made.result.inputs else ())]
+    text = "\n".join([f"wrote {arguments.out}", *inputs, *notes])
     console.show(arguments, {**made.to_dict(), "out": arguments.out} if arguments.json else {}, text, made.warnings)
     return 0

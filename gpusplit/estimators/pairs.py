@@ -69,7 +69,7 @@ def answer_each(question: Question, run: Run) -> PairResults:
     together_seconds = TOGETHER_TIME * run.seconds_left
     together = answer(question, run.part(time=TOGETHER_TIME, span=(0, 0.05)))
     network = question.network
-    symmetric = not any(map(network.is_directed, network.links))
+    symmetric = network.is_symmetric
 
     def key(pair: Pair) -> Pair:
         return pair._replace(source=pair.sink, sink=pair.source) if symmetric and pair.sink < pair.source else pair

@@ -48,6 +48,7 @@ def answer(question: Question, run: Run) -> Result:
         seconds=run.seconds,
         warnings=(*question.warnings, *result.warnings),
         notes=tuple(run.notes),
+        inputs=question.inputs,
     )
 
 

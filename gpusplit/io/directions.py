@@ -1,12 +1,15 @@
 """Which way links run: the caller's word against the file's, and rows that mirror each other."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
 from gpusplit.io.advice import option, shown
 from gpusplit.io.reading import Reading, error_at
-from gpusplit.model.network import Link, Network
+from gpusplit.model.errors import InputError
+from gpusplit.model.laws import Law, PartialLaw
+from gpusplit.model.network import Caveat, Link, Network
 
 MIRROR_FLAG = "--mirrored-rows"
 
@@ -32,6 +35,34 @@ def _mirrors(links: Sequence[Link], among: Sequence[int]) -> list[tuple[int, int
     return pairs
 
 
+def with_limits(link: Link, backward: float, needs_capacity: bool = True) -> Link:
+    """`link`'s capacity is from source to target, and `backward` is that of the way back."""
+    law = link.law
+    span = (law.bands[-1][1:] if not law.unreached else law.unreached) if isinstance(law, Law) else law.capacity
+    if span is None and needs_capacity and backward:
+        raise InputError("a reverse capacity needs a capacity beside it")
+    forward = span[1] if span else backward or math.inf
+    if backward > forward:
+        if isinstance(law, PartialLaw):
+            law = replace(law, capacity=(backward, backward))
+        elif forward and all(band.high == 0 or band.low == forward for band in law.bands):
+            law = Law.up_down(
+                backward,
+                *(math.fsum(band.probability for band in law.bands if bool(band.high) == up) for up in (False, True)),
+            )
+        else:
+            raise InputError(
+                "the reverse capacity is the larger, and the link's states cannot follow it; swap its ends"
+            )
+    if not forward:
+        return link._replace(source=link.target, target=link.source, law=law, directed=True, limits=(backward, 0.0))
+    return link._replace(law=law, directed=not backward, limits=(forward, backward))
+
+
+def _are_alike(link: Link, mirror: Link) -> bool:
+    return link.law == mirror.law and link.limits == (mirror.limits and mirror.limits[::-1])
+
+
 def with_directions(network: Network, reading: Reading) -> Network:
     """Applies `directed`, which overrules the file."""
     column, links = network.columns.get("directed"), network.links
@@ -39,8 +70,16 @@ def with_directions(network: Network, reading: Reading) -> Network:
         two_way = [index for index, link in enumerate(links) if link.directed is False and link.source != link.target]
         # OSMnx, for one, marks both arcs of a street as two-way.
         arcs = {index for pair in _mirrors(links, two_way) for index in pair}
-        links = tuple(link._replace(directed=True) if index in arcs else link for index, link in enumerate(links))
-        network = replace(network, links=links)
+        if arcs and not reading.mirrored_rows:
+            warning = (
+                f"{network.origin}: {len(arcs):,} links are two-way by {shown(column)}, and listed once each way; they "
+                f"are read as one-way links that fail on their own; give {option('mirrored_rows', 'merge')} if both "
+                f"ways fail together, or {option('mirrored_rows', 'keep')}"
+            )
+            network = replace(network, caveats=(*network.caveats, Caveat("terminals", warning)))
+        if reading.mirrored_rows != "merge":
+            links = tuple(link._replace(directed=True) if index in arcs else link for index, link in enumerate(links))
+            network = replace(network, links=links)
     if reading.directed is None or (reading.directed == network.directed and not network.format):
         return network
     overruled = sum(link.directed is (not reading.directed) and link.source != link.target for link in links)
@@ -50,7 +89,7 @@ def with_directions(network: Network, reading: Reading) -> Network:
             f"links; leave it out, or give {reading.ignoring(column)}"
         )
         network = replace(network, warnings=(*network.warnings, warning))
-    links = tuple(link if link.directed is None else link._replace(directed=None) for link in links)
+    links = tuple(link if link.directed is None or link.limits else link._replace(directed=None) for link in links)
     return replace(network, directed=reading.directed, links=links)
 
 
@@ -62,7 +101,7 @@ def with_mirrors_settled(network: Network, reading: Reading) -> Network:
     two_way = (None, False) if not network.directed else (False,)
     among = [index for index, link in enumerate(links) if link.directed in two_way]
     pairs = _mirrors(links, among)
-    unequal = [pair for pair in pairs if links[pair[0]].law != links[pair[1]].law]
+    unequal = [pair for pair in pairs if not _are_alike(*(links[index] for index in pair))]
     if reading.mirrored_rows == "merge":
         if unequal:
             one, other = (links[index] for index in unequal[0])

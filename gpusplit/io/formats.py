@@ -15,6 +15,7 @@ from gpusplit.io.foreign import refuse_binary, refuse_by_content, refuse_by_exte
 from gpusplit.io.options import ReadingOptions, canonical_options
 from gpusplit.io.reading import Reading, check_count, decode, read_bytes
 from gpusplit.io.similar_names import NAMES_FLAG, with_names_settled
+from gpusplit.io.supply_kinds import left_out
 from gpusplit.io.tables import workbook
 from gpusplit.io.tables.columns import ENDS
 from gpusplit.io.tables.edge_lists import read_text_table
@@ -27,7 +28,7 @@ from gpusplit.model.network import Network
 
 SNIFFED = 100_000
 # In these, two links in opposite directions are known to be two links.
-_KNOW_THEIR_LINKS = ("built-in", "networkx", "MATPOWER", "pandapower", "PyPSA")
+_KNOW_THEIR_LINKS = ("built-in", "matrix", "networkx", "MATPOWER", "pandapower", "PyPSA")
 
 # Each format: its reader, which is imported when it is needed; a pattern that marks its content; and its extensions.
 FORMATS = (
@@ -65,12 +66,15 @@ def load_network(source: Any, reading: Reading) -> Network:
     is_new = network is not source
     if reading.node_names:
         network = replace(network, node_names=reading.node_names)
+    if reading.leave_out and not reading.needs_supplies:
+        network = replace(network, supplies=left_out(network.supplies, reading))
     if is_new:
         check_count(len(network.links), "links", network.origin)
         check_count(len(network.nodes), "nodes", network.origin)
         network = _with_findings(network, reading)
         network = with_directions(with_names_settled(network, reading), reading)
-        return network if network.format in _KNOW_THEIR_LINKS else with_mirrors_settled(network, reading)
+        is_known = network.format in _KNOW_THEIR_LINKS and not (reading.mirrored_rows == "merge" and network.directed)
+        return network if is_known else with_mirrors_settled(network, reading)
     return _settled_again(network, reading)
 
 

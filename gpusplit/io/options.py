@@ -12,6 +12,7 @@ _CHOICES: dict[str, tuple[str, ...]] = {
     "mirrored_rows": ("merge", "keep"),
     "similar_names": ("merge", "keep"),
     "node_names": ("id", "label"),
+    "layout": ("list", "matrix"),
 }
 COLUMN_OPTIONS = ("columns", "supply_columns", "demand_columns", "node_columns", "risk_group_columns", "pair_columns")
 # A repeated flag is singular on the command line; Python takes that spelling too.
@@ -31,6 +32,8 @@ class ReadingOptions:
     units: Mapping[str, str] = field(default_factory=dict)
     ignore: tuple[str, ...] = ()
     out_of_service: tuple[str, ...] = ()
+    leave_out: tuple[str, ...] = ()
+    layout: str | None = None
     snapshot: str | None = None
     totals: str | None = None
     mirrored_rows: str | None = None
@@ -51,7 +54,7 @@ class ReadingOptions:
                 raise InputError(f"--{name.replace('_', '-')} must be {' or '.join(choices)}, not {value!r}")
         for name in (*COLUMN_OPTIONS, "units"):
             object.__setattr__(self, name, _assignments(name, getattr(self, name)))
-        for name in ("ignore", "out_of_service", "sheet"):
+        for name in ("ignore", "out_of_service", "leave_out", "sheet"):
             value = getattr(self, name)
             several = isinstance(value, Iterable) and not isinstance(value, str)
             object.__setattr__(self, name, tuple(dict.fromkeys(map(str, value if several else [value]))))

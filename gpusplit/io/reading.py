@@ -53,6 +53,7 @@ class Findings:
     caveats: list[Caveat] = field(default_factory=list)
     unit: str = ""
     converted: bool = False
+    unconvertible: bool = False
     without_unit: list[tuple[str, str]] = field(default_factory=list)
     """The file and header of each amount that names none."""
     snapshot: str | None = None

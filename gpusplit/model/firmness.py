@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from gpusplit.model.display import UNKNOWN, Displayed, Table, flat, shown
+from gpusplit.model.input_summary import InputSummary
 from gpusplit.model.result import json_ready
 from gpusplit.model.version import __version__
 
@@ -42,6 +43,7 @@ class Firm(Displayed):
     scale_bracket: tuple[float, float] | None = None
     target_lole: float | None = None
     notes: tuple[str, ...] = ()
+    inputs: InputSummary | None = None
 
     def to_dict(self) -> dict[str, Any]:
         return json_ready(asdict(self))
@@ -65,6 +67,7 @@ class Firm(Displayed):
                 (f"firm scale at {target}:", span(*self.scale_bracket)),
                 ("demand at that scale:", shown(self.demand, ".12g")),
             ]
+        rows += [(f"{label}:", text) for label, text in (self.inputs.rows() if self.inputs else ())]
         return rows + [("note:", note) for note in self.notes]
 
     def tables(self) -> list[Table]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from gpusplit.model.display import UNKNOWN, Displayed, Table, flat, plus_minus
 from gpusplit.model.figure import Figure
+from gpusplit.model.input_summary import InputSummary
 from gpusplit.model.result import json_ready
 from gpusplit.model.version import __version__
 
@@ -112,6 +113,7 @@ class Adequacy(Displayed):
     version: str = __version__
     sharing: str = SHARING
     not_modelled: str = NOT_MODELLED
+    inputs: InputSummary | None = None
 
     def __repr__(self) -> str:
         figures = f"lole={plus_minus(self.lole)}, eens={plus_minus(self.eens)}"
@@ -123,7 +125,7 @@ class Adequacy(Displayed):
 
     def to_dict(self) -> dict[str, Any]:
         content = {each.name: getattr(self, each.name) for each in fields(self)}
-        content |= {name: asdict(content[name]) for name in ("lole", "eens")}
+        content |= {name: asdict(content[name]) for name in ("lole", "eens", "inputs") if content[name]}
         return json_ready(content | {name: list(content[name].records()) for name in ("loads", "groups", "periods")})
 
     def records(self) -> list[dict[str, Any]]:
@@ -145,6 +147,7 @@ class Adequacy(Displayed):
             ("LOLE", line(self.lole, f"h of {self.hours:,.10g}")),
             ("EENS", line(self.eens, self.energy_unit)),
             ("method", f"{self.method} on {self.backend}, seed {self.seed}, {self.seconds:.2g} s{state}"),
+            *(self.inputs.rows() if self.inputs else ()),
             ("sharing", self.sharing),
             *(("note", note) for note in (self.not_modelled, *self.notes)),
         ]

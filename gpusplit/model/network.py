@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from gpusplit.model.errors import InputError, suggest
 from gpusplit.model.laws import Law, PartialLaw
+from gpusplit.model.profiles import TimeSeries
 
 _WHOLE = re.compile(r"(-?\d+)[.,]0{1,2}")
 
@@ -22,6 +23,10 @@ class Link(NamedTuple):
     """Where its file has it; 0 if unknown."""
     directed: bool | None = None
     """Overrides the network's direction, for mixed graphs."""
+    limits: tuple[float, float] | None = None
+    """The most that it carries from source to target, and back, if its file gives both. Its law has the larger."""
+    risk_tags: tuple[str, ...] = ()
+    """The risk groups that its own row names."""
 
 
 class NodeLaw(NamedTuple):
@@ -32,6 +37,10 @@ class NodeLaw(NamedTuple):
     name: str = ""
     place: str = ""
     """File and line, for messages."""
+    kind: str = ""
+    """A supply's type or fuel, if its file gives one."""
+    risk_tags: tuple[str, ...] = ()
+    """The risk groups that its own row names."""
 
 
 class Load(NamedTuple):
@@ -45,21 +54,28 @@ class GroupedLoad(NamedTuple):
     node: str
     demand: float
     group: str = ""
+    names: tuple[str, ...] = ()
+    """What a profile may call it, besides its node and its group."""
 
 
 class RiskGroup(NamedTuple):
-    """One cause that takes all of `links` (indices into the network's) down together."""
+    """One cause that takes all of `links` (indices into the network's) and `supplies` down together."""
 
     name: str
     probability: float
     links: tuple[int, ...]
+    supplies: tuple[int, ...] = ()
+    """Indices into the question's."""
 
 
 class Caveat(NamedTuple):
     """A warning that holds only as long as the caller gives no `table` of their own."""
 
     table: str
-    """supplies, demands, nodes or risk_groups. The first two also need a question about supplies and demands."""
+    """supplies, demands, nodes or risk_groups. The first two also need a question about supplies and demands.
+
+    "terminals" is no table: such a warning holds where several pairs of nodes are asked about together.
+    """
     warning: str
 
 
@@ -91,6 +107,10 @@ class Network:
     """What it had to assume, or passed over; every result repeats these."""
     node_laws: tuple[NodeLaw, ...] = ()
     """Of the nodes that the file itself says can fail."""
+    load_names: tuple[tuple[str, ...], ...] = ()
+    """For each of `demands`, if the file names its loads."""
+    series: TimeSeries | None = None
+    """The file's own, if it was read for a question over periods."""
     junctions: frozenset[str] = frozenset()
     """Nodes that a reader added inside a piece of equipment. They are no terminals."""
     aliases: Mapping[str, str] = field(default_factory=dict)
@@ -175,6 +195,13 @@ class Network:
 
     def is_directed(self, link: Link) -> bool:
         return self.directed if link.directed is None else link.directed
+
+    @property
+    def is_symmetric(self) -> bool:
+        """Whether every link carries as much one way as the other."""
+        return not any(
+            self.is_directed(link) or (link.limits and link.limits[0] != link.limits[1]) for link in self.links
+        )
 
     @cached_property
     def link_names(self) -> tuple[str, ...]:

@@ -6,6 +6,7 @@ from decimal import Decimal
 from typing import NamedTuple, cast
 
 from gpusplit.model.errors import InputError
+from gpusplit.model.input_summary import InputSummary
 from gpusplit.model.laws import Law
 from gpusplit.model.network import GroupedLoad, Network, NodeLaw, RiskGroup
 
@@ -39,6 +40,7 @@ class Question:
     warnings: tuple[str, ...] = ()
     listed: tuple[Pair, ...] = ()
     """The pairs that each get a result too. `pairs` or `terminals` then ask for all of them together."""
+    inputs: InputSummary | None = None
 
     @property
     def has_several_demands(self) -> bool:
@@ -49,6 +51,10 @@ class Question:
         """Of the links, supplies and nodes, in that order."""
         laws = [link.law for link in self.network.links] + [entry.law for entry in self.supplies + self.nodes]
         return cast(list[Law], laws)
+
+    @property
+    def supply_laws(self) -> list[Law]:
+        return cast(list[Law], [supply.law for supply in self.supplies])
 
     @property
     def total_demand(self) -> float:

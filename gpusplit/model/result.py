@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from gpusplit.model.display import UNKNOWN, Displayed, flat, shown
+from gpusplit.model.input_summary import InputSummary
 from gpusplit.model.version import __version__
 
 
@@ -54,6 +55,8 @@ class Result(Displayed):
     """The method's own counts, such as levels, effort and replications."""
     levels: tuple[Level, ...] = ()
     """Of `splitting` and `fixed-splitting`."""
+    inputs: InputSummary | None = None
+    """What was understood of the input."""
 
     def __post_init__(self) -> None:
         """Plain numbers, whatever computed them: JSON and the results file cannot take NumPy's."""
@@ -87,7 +90,8 @@ class Result(Displayed):
         return json_ready(asdict(self) | self.figures())
 
     def records(self) -> list[dict[str, Any]]:
-        return [flat({name: value for name, value in vars(self).items() if name != "levels"} | self.figures())]
+        plain = {name: value for name, value in vars(self).items() if name not in ("levels", "inputs")}
+        return [flat(plain | self.figures())]
 
     def summary(self) -> list[tuple[str, str]]:
         name = "reliability" if self.reliability < self.unreliability else "unreliability"
@@ -100,7 +104,7 @@ class Result(Displayed):
             error = f"{self.rel_error * 100:.3g}%" if self.is_known else UNKNOWN
             rows.append(("rel. error", error + ("" if self.converged else "  (not converged)")))
         rows.append(("method", f"{self.method} on {self.backend}, seed {self.seed}, {self.seconds:.2g} s"))
-        return rows + [("note", note) for note in self.notes]
+        return rows + (self.inputs.rows() if self.inputs else []) + [("note", note) for note in self.notes]
 
 
 def json_ready(value: Any) -> Any:

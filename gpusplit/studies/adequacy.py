@@ -33,8 +33,9 @@ def adequacy(
 ) -> Adequacy:
     """LOLE and EENS for the system, each load, each group and each period.
 
-    Takes `estimate`'s options, and `demand_profile`, `supply_profile` (one, or a list) and `period_hours`. A profile is
-    a file, a data frame, `{column: values}`, or just the whole system's values. `out` is a CSV file for all figures.
+    Takes `estimate`'s options, and `demand_profile`, `supply_profile` and `link_profile` (one of each, or lists of the
+    last two) and `period_hours`. A profile is a file, a data frame, `{column: values}`, or just the whole system's
+    values. `out` is a CSV file for all figures.
     """
     if out is not None:
         check_writable(out, (".csv",), [network, *options.values()])
@@ -77,7 +78,7 @@ def over_periods(question: Question, profiles: Profiles, run: Run) -> Adequacy:
         year.periods * profiles.hours, profiles.hours, profiles.unit, settings.confidence, not warnings,
         (*question.warnings, *warnings), method, run.seed, notes=tuple(run.notes), details=details,
     )  # fmt: skip
-    return replace(result, seconds=run.seconds)
+    return replace(result, seconds=run.seconds, inputs=question.inputs)
 
 
 def _approximation(question: Question, value: np.ndarray, most: np.ndarray) -> np.ndarray:

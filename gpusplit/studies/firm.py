@@ -139,7 +139,7 @@ def _concluded(
             notes.append(f"a demand of {likely:.12g} meets the target by its estimate, but is not shown to be safe")
     return Firm(
         demand, bracket, target, run.settings.confidence, tuple(trials), tuple(warnings), run.seed, run.seconds,
-        notes=tuple(notes),
+        notes=tuple(notes), inputs=question.inputs,
     )  # fmt: skip
 
 

@@ -9,6 +9,7 @@ from gpusplit import io
 from gpusplit.io.arguments import (
     Request,
     asks_something,
+    concluded,
     pose_partly,
     read_side_tables,
     split_options,
@@ -16,6 +17,7 @@ from gpusplit.io.arguments import (
 )
 from gpusplit.io.reading import Findings
 from gpusplit.model.errors import InputError
+from gpusplit.model.input_summary import range_of
 from gpusplit.model.laws import Law, PartialLaw
 from gpusplit.model.network import Network
 from gpusplit.studies.best_case import largest_flow
@@ -53,8 +55,8 @@ def inspect(network: object, source: object = None, sink: object = None, **optio
         "out_of_service_links": len(read.idle),
         "zones": len(read.zones),
         "columns": dict(read.columns),
-        "capacity_range": _range([top for top in tops if top is not None]),
-        "failure_probability_range": _range(risks),
+        "capacity_range": range_of([top for top in tops if top is not None]),
+        "failure_probability_range": range_of(risks),
         "links_without_capacity": sum(law.capacity is None for law in gaps),
         "links_without_failure_figure": sum(law.outage is None for law in gaps),
         "filled_capacity": request.capacity,
@@ -66,7 +68,7 @@ def inspect(network: object, source: object = None, sink: object = None, **optio
         "warnings": [*read.warnings, *(each.warning for each in read.caveats if each.table not in tables)],
     }
     if asks_something(read, request):
-        facts |= _question_facts(read, request, tables, bool(facts["links_without_capacity"]))
+        facts |= _question_facts(read, request, tables, found, bool(facts["links_without_capacity"]))
     return facts | {"warnings": list(dict.fromkeys([*facts["warnings"], *found.warnings]))}
 
 
@@ -76,11 +78,9 @@ def _unused_sheets(network: Network, found: Findings) -> list[str]:
     return own + [f"{origin}: {name}" for origin, name in others]
 
 
-def _range(values: list[float]) -> tuple[float, float] | None:
-    return (min(values), max(values)) if values else None
-
-
-def _question_facts(network: Network, request: Request, tables: dict[str, Any], lacks_capacity: bool) -> dict[str, Any]:
+def _question_facts(
+    network: Network, request: Request, tables: dict[str, Any], found: Findings, lacks_capacity: bool
+) -> dict[str, Any]:
     unknown = lacks_capacity and request.capacity is None
     one_pair = request.source is not None or network.source is not None
     # Stand-ins for the figures that do not bear on the flow with everything up.
@@ -95,10 +95,14 @@ def _question_facts(network: Network, request: Request, tables: dict[str, Any], 
     posed = pose_partly(network, request, tables)
     question = with_complete_laws(posed, request)
     facts: dict[str, Any] = {"failing_nodes": len(question.nodes), "risk_groups": len(question.risk_groups)}
-    facts["warnings"] = posed.warnings
+    # The stand-ins would make nonsense of the checks on sizes.
+    checking = replace(request, ignore=(*request.ignore, "sizes")) if unknown or one_pair else request
+    checked = concluded(replace(question, warnings=posed.warnings), checking, found)
+    facts["warnings"] = checked.warnings
     if question.demands:
         total = question.total_demand
         facts |= {"supplies": len(question.supplies), "demands": len(question.demands), "total_demand": total}
+        facts["installed_capacity"] = checked.inputs and checked.inputs.installed_capacity
         known = total > 0
     else:
         known = len(question.pairs) == 1 and not question.connectivity

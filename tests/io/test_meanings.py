@@ -263,7 +263,7 @@ def test_a_flag_that_every_supply_overrules(files, fed):
         ("remarks", "", "Out of service"),
         ("in_service", "✓", "✗"),
         ("direction", "A->B", "B->A"),
-        ("reverse_capacity", "0", "3"),
+        ("reverse_cost", "-1", "3"),
         ("circuits", "single", "double"),
         ("capacity_factor", "1", "0.4"),
         ("SRLG", "duct", "duct"),

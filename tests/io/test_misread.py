@@ -42,4 +42,5 @@ def test_no_public_question_has_a_warning(name, monkeypatch):
     monkeypatch.chdir(DATA)
     warnings = run_json("inspect", REAL[name]["network"], *REAL[name]["args"])["warnings"]
     # RTS-GMLC's units have storage and planned outages, which are not modelled.
-    assert [each for each in warnings if not each.startswith("rts-gmlc/gen.csv")] == []
+    assert [each for each in warnings if "not modelled" not in each] == []
+    assert len(warnings) == 2 * (name == "rts-adequacy")

@@ -98,9 +98,9 @@ def test_the_scale_and_the_length_of_a_period(ask):
     [
         ("hour,1,north\n1,5,5\n", {}, "'north' matches no load or group"),
         ("hour,load\n1,5\n2,\n3,4\n", {}, "line 3: column 'load' is blank"),
-        ("hour,load\n1,5\n2,-4\n", {}, "line 3: '-4' in column 'load' must be finite and not negative"),
+        ("hour,load\n1,0\n2,-4\n", {}, "line 3: no demand is above 0"),
         ("hour,load\n1,5\n2,lots\n3,4\n", {}, "line 3: .* 'lots' is not a number"),
-        ("hour,load\n1,50%\n", {}, "percentage"),
+        ("hour,load\n1,50%\n2,40\n", {}, "percentage"),
         ("hour,day\n1,5\n", {}, "only columns that tell the time"),
         ("hour,load\n", {}, "no rows below the header"),
         ([5, 5], {"supply_profile": {"wind": [1]}}, "has 1 periods"),
@@ -122,7 +122,7 @@ def test_bad_profiles_are_named(ask, profile, options, says):
     ("profile", "options", "says", "remedy"),
     [
         ("load\n0.5\n1\n", {}, "looks like fractions", {"demand_scale": 40}),
-        ("time,load\n2030-01-01 00:00,5\n2030-01-01 00:15,6\n", {}, "0.25 h apart", {"period_hours": 0.25}),
+        ("date,load\n2030-01-01,5\n2030-01-02,6\n", {}, "24 h apart", {"period_hours": 24}),
         ([5], {"supply_profile": {"wind": [0.4]}}, "looks like fractions", {"ignore": ["fractions"]}),
         ("hour,load\n1,5\n", {"supply_profile": {"hour": [0], "wind": [9]}}, "by their order", {"ignore": ["hour"]}),
     ],

@@ -45,6 +45,9 @@ def rate(per_year, hours):
         ("Length (km),Failure probability per km", "2.5,1e-40", 2.5e-40),
         ("FOR,MTTF,MTTR", "0.1,0,0", 0.1),
         ("failure_probability,Repair hours", "0.1,3", 0.1),
+        ("EFORd (%)", "5", 0.05),
+        ("prob_failure", "0.05", 0.05),
+        ("MTBF (h),MTTR (h)", "990,10", 0.01),
     ],
 )
 def test_a_failure_figure_is_converted(files, header, cells, down):

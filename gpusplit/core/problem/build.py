@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
@@ -42,7 +43,11 @@ class _Builder:
         self.laws = question.laws
         self.guards = [np.zeros((0, 2), np.int64)]
         """Rows of a link and a component that can take it down."""
+        self.supply_guards: dict[int, list[int]] = defaultdict(list)
+        """By supply, likewise."""
         for group in question.risk_groups:
+            for supply in group.supplies:
+                self.supply_guards[supply].append(len(self.laws))
             self.guards.append(np.array([(link, len(self.laws)) for link in set(group.links)], np.int64).reshape(-1, 2))
             self.laws.append(Law.up_down(math.inf, group.probability))
         self._fixed: dict[float, Law] = {}
@@ -81,6 +86,21 @@ class _Builder:
                 ports.origin[node] = departure
                 self.edges.append((departure, node, False, self.fixed(math.inf)))
 
+    def add_limits(self) -> None:
+        """A link with a limit for each direction ends at a new node, with a fixed edge onwards and one back."""
+        links, ports, first = self.question.network.links, self.ports, self.nodes
+        for place, link in enumerate(links if not self.question.connectivity else ()):
+            if link.limits and link.limits[1] not in (0, link.limits[0]) and link.source != link.target:
+                end, inside = self.head[place], self.new_node()
+                self.head[place] = inside
+                self.edges.append((inside, ports.arrival[end], False, self.fixed(link.limits[0])))
+                self.edges.append((ports.departure[end], inside, False, self.fixed(link.limits[1])))
+        self.ports = (
+            _Ports(*(np.append(each, np.arange(len(each), self.nodes)) for each in ports))
+            if self.nodes > first
+            else ports
+        )
+
     def link_edges(self) -> np.ndarray:
         """int64 [edges, 4]. A link is in series with one edge for each risk that it shares."""
         network, (arrival, departure, _, _) = self.question.network, self.ports
@@ -112,7 +132,11 @@ class _Builder:
         if question.demands:
             source, sink = self.new_node(), self.new_node()
             for component, supply in enumerate(question.supplies, len(network.links)):
-                self.edges.append((source, origin[index[supply.node]], False, component))
+                chain = [component, *self.supply_guards.get(component - len(network.links), ())]
+                nodes = [source, *(self.new_node() for _ in chain[1:]), origin[index[supply.node]]]
+                self.edges += [
+                    (*ends, False, each) for ends, each in zip(itertools.pairwise(nodes), chain, strict=True)
+                ]
             for load in question.demands:
                 self.edges.append((destination[index[load.node]], sink, False, self.fixed(load.demand)))
             return [(source, sink, exact_sum([load.demand for load in question.demands]))]
@@ -142,6 +166,7 @@ def _distinct(items: Sequence[T]) -> tuple[list[T], np.ndarray]:
 def build_problem(question: Question) -> Problem:
     builder = _Builder(question)
     builder.add_nodes()
+    builder.add_limits()
     links = builder.link_edges()
     sources, sinks, demands = zip(*builder.commodities(not builder.edges and bool(links[:, 2].all())), strict=True)
     (laws, law_of), (wanted, demand_of) = _distinct(builder.laws), _distinct(demands)

@@ -63,7 +63,7 @@ def joined(parts: list[Seldom]) -> Seldom:
 
 
 class Evidence(NamedTuple):
-    unseen: np.ndarray  # float64 [periods] a standard error on the probability of a shortfall
+    unseen: np.ndarray  # float64 [periods] a standard error on the probability of a shortfall, times the weight
     seldom: Seldom
     untried: np.ndarray  # float64 [2] standard errors on periods and energy, for what the whole states did not meet
     blocks: int
@@ -73,7 +73,7 @@ class Audit:
     def __init__(self, year: Year, learner: Learner, run: Run) -> None:
         self._year, self._learner, self._run = year, learner, run
         self._envelopes: dict[tuple[bytes, bool], Envelope] = {}
-        self._totals = year.totals()
+        self._totals = year.totals() * year.rays.weight
         self._rng = np.random.default_rng(int(run.key("periods")))
 
     def _envelope(self, block: Block, steady: bool = False) -> Envelope:
@@ -81,6 +81,9 @@ class Audit:
             part = self._run.part(f"envelope {len(self._envelopes)}")
             self._envelopes[name] = Envelope(self._year, block.envelope, part, steady)
         return self._envelopes[name]
+
+    def _length(self, block: Block) -> float:
+        return float(self._year.rays.weight[block.periods].sum())
 
     def _blocks(self, goal: Goal, most: int) -> list[Block]:
         return partition(self._year.rays.stress, self._learner.mixture, LOOSE * goal.periods or math.inf, most)
@@ -118,7 +121,7 @@ class Audit:
         a_state = max(A_STATE * error * goal.periods, 1e-300)
         unseen, seldom = np.zeros(self._year.periods), []
         for block, envelope in resolved:
-            explained = partial(envelope.explained, a_state / len(block.periods), goal.periods / len(block.periods))
+            explained = partial(envelope.explained, a_state / self._length(block), goal.periods / self._length(block))
             sources: list[Callable[[], Iterator[Lot]]] = [envelope.searched, explained, envelope.leaves]
             for source, rounds in zip(sources, MOST_ROUNDS, strict=True):
                 for _ in range(rounds):
@@ -126,12 +129,12 @@ class Audit:
                     if (found.unseen(goal.samples) <= allowed).all():
                         break
                 seldom.append(found)
-            unseen[block.periods] = envelope.unseen
+            unseen[block.periods] = envelope.unseen * self._year.rays.weight[block.periods]
         return Evidence(unseen, joined(seldom), a_state * np.array([1, goal.energy / (goal.periods or 1)]), len(blocks))
 
     def _aim(self, envelope: Envelope, block: Block, goal: Goal, blocks: int) -> None:
         share, energy = self._run.settings.rel_error / blocks, max(1.0, self._totals[block.periods].sum())
-        tolerance = share * min(goal.periods, goal.energy / goal.severity) / len(block.periods)
+        tolerance = share * min(goal.periods, goal.energy / goal.severity) / self._length(block)
         envelope.aim(max(tolerance, 1e-300), max(share * goal.energy / energy, 1e-300), blocks)
         self._learn(envelope, block)
 
@@ -176,7 +179,7 @@ class Audit:
         excess = learner.excess(states, rays, worth(year, levels, rays))
         demands = year.system.share * year.rays.stress[year.rays.first[rays]][:, year.system.column]
         lost = (demands * np.maximum(0, year.rays.scale[periods, None] - levels[:, year.system.node])).sum(axis=1)
-        masses = np.column_stack([lost > 0, lost]) * (weights * len(block.periods))[:, None]
+        masses = np.column_stack([lost > 0, lost]) * (weights * len(block.periods) * year.rays.weight[periods])[:, None]
         hits = masses @ learner.mixture.worths / (np.maximum(excess, 1e-300) * learner.mixture.mass)
         learner.from_rays(*(each[excess > TOO_SELDOM] for each in (states, rays, levels)))
         if at_envelope:

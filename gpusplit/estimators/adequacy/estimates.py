@@ -32,10 +32,10 @@ class Estimates(NamedTuple):
 
 def limits(year: Year) -> np.ndarray:
     """float64 [2, columns]: if everything were always lost."""
-    system, stress = year.system, year.rays.stress
-    loads, totals = system.share * stress.sum(axis=0)[system.column], year.totals()
+    system, stress, weight = year.system, year.rays.stress, year.rays.weight
+    loads, totals = system.share * (stress * weight[:, None]).sum(axis=0)[system.column], year.totals() * weight
     energy = np.concatenate([[totals.sum()], loads, np.bincount(system.group, loads), totals])
-    return np.array([np.where(np.arange(len(energy)) < columns_of(year).periods, year.periods, 1), energy])
+    return np.array([np.append(np.full(columns_of(year).periods, year.periods), weight), energy])
 
 
 class Moments:
@@ -85,7 +85,7 @@ class Moments:
         that the audit may have.
         """
         year, mixture, samples = self._year, self._mixture, max(1, self.count) * self._effort
-        plain = np.full(year.periods, min(1.0, UNSEEN / (samples * mixture.even_share)))
+        plain = year.rays.weight * min(1.0, UNSEEN / (samples * mixture.even_share))
         if (evidence := self._evidence) is None:
             return plain, np.zeros(2), np.zeros(2)
         seldom = evidence.seldom.unseen(samples) + mixture.mass / samples / mixture.worths
@@ -130,7 +130,7 @@ class Moments:
         chance = np.append(np.full(at.periods, hidden.sum()), hidden)
         # A figure that is only a part may rest on a few samples. Each counts for all the higher periods of its ray too.
         few = UNSEEN * self._mixture.mass / (self.count * self._effort) / self._mixture.worths * bool(self._evidence)
-        share = np.append(np.ones(at.periods), 1 / (np.arange(year.periods) - rays.first[rays.ray] + 1))
+        share = np.append(np.ones(at.periods), rays.weight / rays.weight_sums)
         missed = np.outer(few + seldom, share)
         missed[ENERGY] = np.minimum(missed[ENERGY], np.where(missed[PERIODS] > 0, peaks, 0) * missed[PERIODS])
         allowance = np.hypot([chance, chance * np.minimum(peaks, severity)], missed)

@@ -71,11 +71,11 @@ class Learner:
             return np.full(len(sides), block.periods[0])
         edges = np.flatnonzero(system.supply_column[problem.component] >= 0)
         amounts = np.append(system.share, problem.highest[problem.component[edges]])
-        nodes, columns = np.append(system.node, problem.head[edges]), system.supply_column[problem.component[edges]]
-        needs = sparse.csr_array(
-            (amounts, (nodes, np.append(system.column, columns))), (problem.nodes, len(block.envelope))
-        )
-        distinct, which = np.unique(sides @ needs, axis=0, return_inverse=True)
+        columns = np.append(system.column, system.supply_column[problem.component[edges]])
+        needs = sparse.csr_array((amounts, (np.arange(len(columns)), columns)), (len(columns), len(block.envelope)))
+        heads, tails = sides[:, problem.head[edges]], sides[:, problem.tail[edges]]
+        crossing = (heads != tails) & (heads | problem.two_way[edges])
+        distinct, which = np.unique(np.hstack([sides[:, system.node], crossing]) @ needs, axis=0, return_inverse=True)
         stress = year.rays.stress[block.periods]
         return block.periods[np.array([(stress @ row).argmax() for row in distinct], np.int64)[which.ravel()]]
 

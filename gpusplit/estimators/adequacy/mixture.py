@@ -66,8 +66,8 @@ def _masses(cuts: Cuts, cut: int, slot: int) -> tuple[int, float, float, float]:
 
 
 @device
-def _periods(rays: Rays, slot: int) -> int:
-    return rays.slot_start[slot + 1] - rays.slot_start[slot]
+def _periods(rays: Rays, slot: int) -> float:
+    return rays.slot_weight[slot]
 
 
 @compiled_in_place
@@ -188,7 +188,7 @@ def _joined(tails: list[Tail], slots: int) -> Cuts:
 class Mixture:
     def __init__(self, year: Year, tails: list[Tail]) -> None:
         self._year, self._tails, rays = year, tails, year.rays
-        cuts, periods = _joined(tails, len(rays.slot_start) - 1), np.diff(rays.slot_start)
+        cuts, periods = _joined(tails, len(rays.slot_start) - 1), rays.slot_weight
         self._cuts, cells = cuts, cuts.a_cell
         short, energy = (float(self._weighed(*worths)[0].sum()) for worths in ((1.0, 0 * cells), (0.0, cells)))
         self.worths = np.array([1 / (short or year.periods), 1 / (energy or year.totals().sum() or 1.0)])

@@ -50,19 +50,21 @@ def _add(
             if levels[state, system.node[load]] != level:
                 level = levels[state, system.node[load]]
                 count = _periods_short(rays, ray, level)
-            lost = demand * (rays.scale_sums[first + count - 1] - count * level * SHAVE)
+            time = rays.weight_sums[first + count - 1]
+            lost = demand * (rays.scale_sums[first + count - 1] - time * level * SHAVE)
             periods, energy, group = max(periods, count), energy + lost, system.group[load]
             if tally.shape[1] > 1:
-                longest[group] = max(longest[group], count)
-                tally[PERIODS, at.loads + load] += weight * count
+                longest[group] = max(longest[group], time)
+                tally[PERIODS, at.loads + load] += weight * time
                 tally[ENERGY, at.loads + load] += weight * lost
                 tally[ENERGY, at.groups + group] += weight * lost
                 tally[ENERGY, at.periods + first + count - 1] += weight * demand
                 tally[SPARE, at.periods + first + count - 1] += weight * demand * level * SHAVE
         if periods:
-            tally[PERIODS, 0] += weight * periods
+            time = rays.weight_sums[first + periods - 1]
+            tally[PERIODS, 0] += weight * time
             tally[ENERGY, 0] += weight * energy
-            tally[SPARE, 0] += weight * energy * energy / periods
+            tally[SPARE, 0] += weight * energy * energy / time
         if periods and tally.shape[1] > 1:
             tally[PERIODS, at.periods + first + periods - 1] += weight
             for group in range(len(longest)):
@@ -80,15 +82,15 @@ def _spread(rays: Rays, start: int, tallies: np.ndarray) -> None:
                 chance += tally[PERIODS, start + period]
                 slope += tally[ENERGY, start + period]
                 offset += tally[SPARE, start + period]
-                tally[PERIODS, start + period] = chance
-                tally[ENERGY, start + period] = max(0.0, slope * rays.scale[period] - offset)
+                tally[PERIODS, start + period] = chance * rays.weight[period]
+                tally[ENERGY, start + period] = max(0.0, slope * rays.scale[period] - offset) * rays.weight[period]
 
 
 class Tallies:
     """One for each of some replications."""
 
     def __init__(self, year: Year, count: int, whole: bool = True) -> None:
-        self._year, self._columns, self._longest = year, columns_of(year), np.zeros(len(year.groups), np.int64)
+        self._year, self._columns, self._longest = year, columns_of(year), np.zeros(len(year.groups))
         self._tallies = np.zeros((count, 3, self._columns.end if whole else 1))
 
     def add(self, levels: np.ndarray, rays: np.ndarray, weights: np.ndarray, rows: np.ndarray) -> None:

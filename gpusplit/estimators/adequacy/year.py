@@ -1,7 +1,7 @@
 """A question over periods, as tables for compiled code.
 
-A period's *stress* is a row: the total of each column of loads, then minus the factor on each profiled supply. More
-stress never helps. Periods that differ only by one factor on all loads form a *ray*, and one flow answers for them all.
+A period's *stress* is a row: the total of each column of loads, then minus the factor on each profiled supply or link.
+More stress never helps. Periods that differ only by one factor on all loads form a *ray*, and one flow answers for all.
 """
 
 import math
@@ -44,9 +44,12 @@ class Rays(NamedTuple):
     first: np.ndarray  # int64 [rays + 1]
     ray: np.ndarray  # int64 [periods]
     scale: np.ndarray  # float64 [periods] over its ray's highest
-    scale_sums: np.ndarray  # float64 [periods] running, within the ray
+    weight: np.ndarray  # float64 [periods] its length over the mean; periods are counted by this
+    weight_sums: np.ndarray  # float64 [periods] running, within the ray
+    scale_sums: np.ndarray  # float64 [periods] likewise, of the scale times the weight
     first_slot: np.ndarray  # int64 [rays + 1]
     slot_start: np.ndarray  # int64 [slots + 1]. A slot's first period stands for it when samples are allotted
+    slot_weight: np.ndarray  # float64 [slots]
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +99,7 @@ def _merged_loads(question: Question, profiles: Profiles) -> tuple[list[GroupedL
     return loads, np.array([key[2] for key in shares], np.int64), np.array(list(shares.values()), float)
 
 
-def _rays(stress: np.ndarray, load_columns: int) -> tuple[Rays, np.ndarray]:
+def _rays(stress: np.ndarray, weights: np.ndarray, load_columns: int) -> tuple[Rays, np.ndarray]:
     lone = load_columns == 1
     rows = np.ascontiguousarray(stress[:, lone:])
     ray = np.zeros(len(stress), np.int64)
@@ -109,17 +112,20 @@ def _rays(stress: np.ndarray, load_columns: int) -> tuple[Rays, np.ndarray]:
     scale = np.divide(stress[:, 0], highest, out=np.ones(len(ray)), where=highest > 0)
     ranks = (SLOT_GROWTH ** np.arange(math.log(len(ray), SLOT_GROWTH) + 1)).astype(np.int64) - 1
     starts = np.flatnonzero(np.isin(np.arange(len(ray)) - first[ray], ranks if lone else 0))
-    sums = running_sums(Laws(first, scale, ray, ray), scale)
-    return Rays(stress, first, ray, scale, sums, np.searchsorted(starts, first), np.append(starts, len(ray))), period
+    weight = weights[period]
+    sums = (running_sums(Laws(first, scale, ray, ray), each) for each in (weight, scale * weight))
+    slots = np.searchsorted(starts, first), np.append(starts, len(ray)), np.add.reduceat(weight, starts)
+    return Rays(stress, first, ray, scale, weight, next(sums), next(sums), *slots), period
 
 
 def _reduced(built: Problem, profiled: np.ndarray) -> Problem:
     """Perfect links are contracted, and others merged in series and in parallel. That changes no load's share."""
     name, edges = joined_nodes(built), built.edge_table
     ends = edges[(built.tail == built.sources[0]) | (built.head == built.sinks[0]), :2]
-    terminal = np.bincount(name[ends].ravel(), minlength=built.nodes) > 0
     apart = np.isin(built.origin[built.component], profiled) | (built.head == built.sinks[0])
+    terminal = np.bincount(name[np.vstack([ends, edges[apart, :2]])].ravel(), minlength=built.nodes) > 0
     edges[:, :2] = name[edges[:, :2]]
+    apart &= edges[:, 0] != edges[:, 1]
     merged, laws, law_of = merge(built, edges[~apart & (edges[:, 0] != edges[:, 1])], terminal, FEW_STATES)
     commodities = np.column_stack([name[built.sources], name[built.sinks], built.demands])
     smaller = on_used_nodes(built.nodes, np.vstack([merged, edges[apart]]), laws, law_of, commodities)
@@ -129,13 +135,13 @@ def _reduced(built: Problem, profiled: np.ndarray) -> Problem:
 def make_year(question: Question, profiles: Profiles, reduce: bool = True) -> Year:
     """Some load must have a share."""
     loads, column, share = _merged_loads(question, profiles)
-    links, laws = len(question.network.links), question.laws
-    listed = np.array([laws[links + supply].highest for supply in profiles.supplies.tolist()])
+    laws = question.laws
+    listed = np.array([laws[element].highest for element in profiles.elements.tolist()])
     largest = max(profiles.totals.sum(axis=1).max(), profiles.tops.max(initial=0.0), listed.max(initial=0.0))
     # Laws are clipped at the total demand, so one load stands for a ceiling that no amount reaches.
     ceiling = float(f"1e{math.floor(math.log10(largest or 1)) + 1}")
     built = build_problem(replace(question, demands=(loads[0]._replace(demand=ceiling), *loads[1:])))
-    built = _reduced(built, links + profiles.supplies) if reduce else built
+    built = _reduced(built, profiles.elements) if reduce else built
     source, demand, at_sink = int(built.sources[0]), int(built.demands[0]), built.head == built.sinks[0]
     shift = GRID_BITS - demand.bit_length()
     commodity = np.array([[source, built.sinks[0], 2**GRID_BITS]])
@@ -144,10 +150,10 @@ def make_year(question: Question, profiles: Profiles, reduce: bool = True) -> Ye
     )
     problem, unit = replace(problem, origin=built.origin[problem.origin]), float(built.unit) * 2.0**-shift
     supply_column = np.full(problem.components, -1)
-    supply_column[np.searchsorted(problem.origin, links + profiles.supplies)] = profiles.totals.shape[1] + np.arange(
-        len(listed)
-    )
+    kept = np.flatnonzero(np.isin(profiles.elements, problem.origin))  # a link may have become a loop
+    supply_column[np.searchsorted(problem.origin, profiles.elements[kept])] = profiles.totals.shape[1] + kept
     groups, group = np.unique([load.group for load in loads], return_inverse=True)
     system = System(problem.graph, problem.bands, source, supply_column, built.tail[at_sink], column, share, group)
-    rays, period = _rays(np.hstack([profiles.totals / unit, -profiles.tops / listed]), profiles.totals.shape[1])
+    stress = np.hstack([profiles.totals / unit, -profiles.tops / listed])
+    rays, period = _rays(stress, profiles.weights, profiles.totals.shape[1])
     return Year(problem, system, rays, period, loads, groups.tolist(), unit)

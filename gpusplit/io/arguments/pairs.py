@@ -42,7 +42,7 @@ def all_pairs(network: Network, demand: float | None, limited_nodes: bool, each:
     nodes = [node for node in network.nodes if node not in network.junctions]
     if len(nodes) < 2:
         raise InputError(f"{network.origin}: --all-pairs needs at least two nodes")
-    directed = any(map(network.is_directed, network.links))
+    directed = not network.is_symmetric
     count = len(nodes) * (len(nodes) - 1) // (1 if directed else 2)
     through_one = not network.zones and not limited_nodes
     if count > MOST_PAIRS and (each or (demand is not None and not through_one)):

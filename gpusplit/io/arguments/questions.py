@@ -1,5 +1,6 @@
 """Which question a request asks of a network."""
 
+import contextlib
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -9,11 +10,15 @@ from gpusplit.io.advice import option, shown
 from gpusplit.io.arguments.filling import with_complete_laws
 from gpusplit.io.arguments.pairs import all_pairs, checked_pair, given_pairs
 from gpusplit.io.arguments.request import Request
+from gpusplit.io.arguments.summary import size_warnings, summary_of
 from gpusplit.io.reading import Findings
+from gpusplit.io.supply_kinds import supply_warnings
 from gpusplit.io.tables.scales import unit_warnings
 from gpusplit.io.tables.unused import sheet_warnings
 from gpusplit.model.errors import InputError
+from gpusplit.model.input_summary import InputSummary
 from gpusplit.model.network import GroupedLoad, Network, NodeLaw, node_text, whole_spelling
+from gpusplit.model.profiles import Profiles
 from gpusplit.model.question import Question
 
 
@@ -25,11 +30,44 @@ def pose(network: object, request: Request, each: bool | None = None) -> Questio
     read = io.load_network(network, request.reading())
     tables, found = read_side_tables(read, request)
     question = pose_partly(read, request, tables, each)
-    return with_complete_laws(replace(question, warnings=(*question.warnings, *found.warnings)), request)
+    return concluded(with_complete_laws(question, request), request, found)
 
 
-def read_side_tables(network: Network, request: Request) -> tuple[dict[str, Any], Findings]:
-    """The tables that the request names, by the name of their option; and what their readers found."""
+def concluded(question: Question, request: Request, found: Findings, profiles: Profiles | None = None) -> Question:
+    """With all that the readers have to say, and the summary of what they understood."""
+    reading, summary = io.Reading(**request.reading_options()), summary_of(question, found.unit, profiles)
+    profiled = set((profiles.elements - len(question.network.links)).tolist()) if profiles else None
+    warnings = [*question.warnings, *found.warnings, *supply_warnings(question.supplies, profiled, reading)]
+    if not reading.ignores("sizes") and (request.default_demand is None or question.demands):
+        warnings += size_warnings(question, summary, found)
+    elif request.default_demand is not None and not question.demands and len(question.pairs) == 1:
+        summary = replace(summary, demand=None)  # it is what is being searched for
+    return replace(question, warnings=tuple(dict.fromkeys(warnings)), inputs=summary)
+
+
+def before_asking(
+    network: Network, tables: Mapping[str, Any], found: Findings, request: Request
+) -> tuple[InputSummary, list[str]]:
+    """For a sweep, whose points ask different things: the summary of the files, and the warnings about supplies."""
+    parts = {"nodes": node_laws(network, tables), "risk_groups": tables.get("risk_groups", ())}
+    question = Question(network)
+    if _kinds_asked(request)[0] in ([], ["--supplies and --demands"]) and tables.get("demands", network.demands):
+        with contextlib.suppress(InputError):
+            question = _adequacy(network, tables)
+    doubts = supply_warnings(question.supplies, None, io.Reading(**request.reading_options()))
+    return summary_of(replace(question, **parts), found.unit), doubts
+
+
+def closing_warnings(network: Network, reading: io.Reading) -> list[str]:
+    """Those that must wait until every table has been read."""
+    return [*unit_warnings(reading), *sheet_warnings(network, reading.found)]
+
+
+def read_side_tables(network: Network, request: Request, is_last: bool = True) -> tuple[dict[str, Any], Findings]:
+    """The tables that the request names, by the name of their option; and what their readers found.
+
+    Unless `is_last`, profiles follow, and the `closing_warnings` are left to the caller.
+    """
     readers: dict[str, tuple[Callable[..., Any], str]] = {
         "demands": (io.read_demands, "demand_columns"),
         "supplies": (io.read_supplies, "supply_columns"),
@@ -42,12 +80,18 @@ def read_side_tables(network: Network, request: Request) -> tuple[dict[str, Any]
         found.without_unit += [(network.origin, name) for role, name in network.columns.items() if "capacit" in role]
     shared = io.Reading(**request.reading_options(), needs_capacity=request.reading().needs_capacity, found=found)
     has_flag = (request.supply_failure_probability, request.failure_probability) != (None, None)
-    tables = {}
+    tables: dict[str, Any] = {}
     for name, (reader, column_option) in readers.items():
         if (source := getattr(request, "pair_table" if name == "pairs" else name)) is not None:
             filled = frozenset(["failure_probability"] if has_flag and name == "supplies" else [])
-            tables[name] = reader(source, network, shared.of_table(column_option, name, filled=filled))
-    found.warnings += [*unit_warnings(shared), *sheet_warnings(network, found)]
+            known = (
+                replace(network, supplies=tables["supplies"])
+                if name == "risk_groups" and "supplies" in tables
+                else network
+            )
+            tables[name] = reader(source, known, shared.of_table(column_option, name, filled=filled))
+    found.warnings += [caveat.warning for caveat in found.caveats if caveat.table not in tables]
+    found.warnings += closing_warnings(network, shared) if is_last else []
     return tables, found
 
 
@@ -57,6 +101,7 @@ def pose_partly(network: Network, request: Request, tables: Mapping[str, Any], e
     if not network.links and not goal.demands:
         raise InputError(f"{network.origin}: there are no links, or none in service")
     moot = {*tables, *(() if goal.demands else ("supplies", "demands"))}
+    moot |= set() if goal.terminals or len(goal.pairs) > 1 else {"terminals"}
     caveats = (caveat.warning for caveat in network.caveats if caveat.table not in moot)
     warnings = tuple(dict.fromkeys([*network.warnings, *caveats, *_names_in_doubt(network, request, tables)]))
     return replace(goal, nodes=node_laws(network, tables), risk_groups=tables.get("risk_groups", ()), warnings=warnings)
@@ -154,4 +199,7 @@ def _adequacy(network: Network, tables: Mapping[str, Any]) -> Question:
     supplies, demands = tables.get("supplies", network.supplies), tables.get("demands", network.demands)
     if not supplies or not demands:
         raise InputError(f"there are no {'demands' if supplies else 'supplies'}: give both --supplies and --demands")
-    return Question(network, supplies=supplies, demands=tuple(GroupedLoad(*load) for load in demands))
+    if "demands" not in tables:
+        names = network.load_names if len(network.load_names) == len(demands) else [()] * len(demands)
+        demands = tuple(GroupedLoad(load[0], load[1], names=own) for load, own in zip(demands, names, strict=True))
+    return Question(network, supplies=supplies, demands=demands)

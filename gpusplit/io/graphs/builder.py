@@ -14,7 +14,7 @@ from gpusplit.io.tables.columns import LAW_ROLES
 from gpusplit.io.tables.delimited import Row
 from gpusplit.io.tables.law_rows import LawReader
 from gpusplit.io.tables.qualifiers import LINK_QUALIFIERS, Doubt
-from gpusplit.io.tables.sifting import Sifter, warn_of_risk_columns
+from gpusplit.io.tables.sifting import Sifter, warn_of_risk_tags
 from gpusplit.io.tables.table import records_table
 from gpusplit.io.tables.unused import warn_of_unused
 from gpusplit.model.errors import InputError
@@ -93,9 +93,10 @@ class GraphBuilder:
         if name and "name" not in reading.columns and "name" not in name.header.casefold():
             reading.found.unused_columns.append(name.header)
             name = None
-        if self._ends_may_be_turned() and "directed" in match.columns.keys() - reading.columns.keys():
-            match.doubts.append(Doubt("directed", match.columns.pop("directed")))
-            reading.found.unused_columns.append(match.doubts[-1].column.header)
+        for role in ("directed", "reverse_capacity") if self._ends_may_be_turned() else ():
+            if role in match.columns.keys() - reading.columns.keys():
+                match.doubts.append(Doubt(role, match.columns.pop(role)))
+                reading.found.unused_columns.append(match.doubts[-1].column.header)
 
         def link(row: Row, law: Law | PartialLaw) -> Link:
             line, cells = row
@@ -107,9 +108,11 @@ class GraphBuilder:
 
         sifter = Sifter(match, reading, self.directed)
         rows = ((line, [*cells, ends]) for (line, cells), ends in zip(table.rows(), self.ends, strict=True))
-        laws = LawReader(match, reading).laws(sifter.live(rows), ())
-        links = [each for row, law in laws for each in sifter.links(row, link(row, law))]
-        warn_of_risk_columns(match, reading)
+        laws = LawReader(match, reading)
+        links = [
+            each for row, law in laws.laws(sifter.live(rows), ()) for each in sifter.links(row, link(row, law), laws)
+        ]
+        warn_of_risk_tags(match, reading)
         warn_of_unused(match, reading, of_links=True)
         idle = [link(row, PartialLaw()) for row in sifter.idle]
         node_laws, gone = node_figures(self.nodes, self.origin, reading)

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
@@ -9,16 +10,19 @@ from itertools import islice
 from typing import Any
 
 from gpusplit.io.advice import shown
+from gpusplit.io.numbers import rough_number
+from gpusplit.io.power.attributes import Attributes
 from gpusplit.io.power.grid import UNRATED, AnyLaw, Grid
 from gpusplit.io.reading import Reading, at_line, check_count
 from gpusplit.io.tables import words
 from gpusplit.io.tables.columns import LAW_ROLES, candidates
 from gpusplit.io.tables.delimited import Row
 from gpusplit.io.tables.law_rows import LawReader
-from gpusplit.io.tables.table import Match, RowSource, Table, cell_of, frame_values, name_of
+from gpusplit.io.tables.table import SAMPLED, Match, RowSource, Table, cell_of, frame_values, name_of
+from gpusplit.io.tables.unused import gathered, has_unexplained_figures, unread_tables, unused_by_treatment
 from gpusplit.model.errors import InputError
 from gpusplit.model.laws import PartialLaw
-from gpusplit.model.network import NodeLaw
+from gpusplit.model.network import Caveat, NodeLaw
 
 Tables = Mapping[str, Callable[[], Table]]
 """By name, each read when it is needed. The first column is the index."""
@@ -102,13 +106,21 @@ class Component:
         return value
 
 
+def _departs(cell: object, default: float) -> bool:
+    if words.is_blank(cell):
+        return False
+    said = words.word(cell)
+    value = 1 if said in words.YES else 0 if said in words.NO else math.inf if said == "inf" else rough_number(cell)
+    return value != default
+
+
 class Components:
     """Hands out the rows of the tables, and keeps account of what is not asked for."""
 
-    def __init__(self, tables: Tables, grid: Grid, reading: Reading, own_columns: str) -> None:
+    def __init__(self, tables: Tables, grid: Grid, reading: Reading, own_columns: str, attributes: Attributes) -> None:
         """`own_columns` matches the tool's own ratings, which are not to be taken for columns that the user added."""
         self._tables, self._grid, self._own = tables, grid, re.compile(own_columns)
-        self._reading = replace(reading, optional=True)
+        self._reading, self._attributes = replace(reading, optional=True), attributes
         self._read: set[str] = set()
         self._named: set[tuple[str, str]] = set()
         self.columns: dict[str, str] = {}
@@ -151,6 +163,40 @@ class Components:
                 take(Component(index, law, line, match, {each: cells[at] for at, each in kept}, used))
         used |= {"", *map(plain_name, match.headers().values())}
         unused += [reading.scoped(each) for each in table.header[1:] if plain_name(each) not in used]
+        self._warn_of_unused(name, table, match, used, reading, column_option)
+
+    def _warn_of_unused(
+        self, name: str, table: Table, match: Match, used: set[str], reading: Reading, column_option: str | None
+    ) -> None:
+        """Of the format's own attributes that depart from their default, and of columns that the user has added."""
+        departing: dict[str, list[str]] = defaultdict(list)
+        for at, column in enumerate(table.header if reading.needs_capacity else ()):
+            watched = self._attributes.watched.get(f"{name}.{plain_name(column)}")
+            if (
+                watched
+                and not reading.ignores(column)
+                and any(_departs(cells[at], watched.default) for _, cells in table.rows())
+            ):
+                departing[watched.treatment].append(column)
+        known = [each for each in table.header if plain_name(each) in used or self._attributes.knows(plain_name(each))]
+        match.table = replace(table, header=["", *table.header[1:]])
+        found = unused_by_treatment(match, reading, of_links=column_option == "columns", known=known)
+        if warning := gathered(table.origin, departing | found, reading, match.roles):
+            replaceable = "supplies" if column_option == "supply_columns" else None if column_option else "demands"
+            if replaceable:
+                reading.found.caveats.append(Caveat(replaceable, warning))
+            else:
+                reading.warn(warning)
+
+    def warn_of_tables(self, tables: Mapping[str, Table]) -> None:
+        """Of tables that are not read, and that the format does not have or is not known to keep harmless."""
+        harmless, names = self._attributes.harmless_tables, []
+        for name, table in tables.items():
+            rows = [table.header[1:], *(cells[1:] for _, cells in islice(table.rows(), SAMPLED))]
+            if name not in harmless and not self._reading.ignores(name) and has_unexplained_figures(name, rows):
+                names.append(name)
+        if names:
+            self._reading.warn(unread_tables(self._grid.origin, "table", names))
 
     def add_node_law(self, bus: str, law: AnyLaw) -> None:
         if law != UNRATED and self._grid.is_live(bus):

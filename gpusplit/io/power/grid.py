@@ -50,6 +50,7 @@ class Grid:
         self._idle: list[Link] = []
         self._supplies: list[NodeLaw] = []
         self._demands: list[Load] = []
+        self._load_names: list[tuple[str, ...]] = []
 
     def add_bus(self, bus: str, live: bool = True, label: str = "") -> None:
         if bus in self.in_service:
@@ -87,32 +88,31 @@ class Grid:
         """One that fails as a whole, but has a limit of its own in each direction."""
         if forward is not None and backward > forward:
             link, forward, backward = link._replace(source=link.target, target=link.source), backward, forward
-        link = link._replace(law=rated(link.law, forward), directed=None if backward > 0 else True)
-        if forward is None or backward in (0, forward) or not (live and self.is_live(*link[:2])):
-            self.add_link(link, live)
-            return
-        inside = link._replace(source=self.add_junction(link.name))
-        self.add_link(link._replace(target=inside.source))
-        self.add_link(inside._replace(law=Law.fixed(backward)))
-        self.add_link(inside._replace(law=Law.fixed(tidy(forward - backward)), directed=True))
+        limits = (forward, backward) if forward and backward not in (0, forward) else None
+        self.add_link(
+            link._replace(law=rated(link.law, forward), directed=None if backward > 0 else True, limits=limits), live
+        )
 
     def add_generator(self, entry: NodeLaw, most: float | None, live: bool) -> None:
         """One whose most is negative must draw that much, and so is a load."""
         if self.is_live(entry.node) and live and most is not None and most < 0:
             self._demands.append(Load(entry.node, -most))
+            self._load_names.append(())
             self.counts["generators with a negative maximum read as loads"] += 1
         elif self.is_live(entry.node) and live and (most != 0 or rated(entry.law, 0) is entry.law):
             self._supplies.append(entry._replace(law=rated(entry.law, most)))
         else:
             self.counts["generators dropped: out of service, or with no output"] += 1
 
-    def add_load(self, bus: str, load: float, live: bool = True) -> None:
+    def add_load(self, bus: str, load: float, live: bool = True, names: tuple[str, ...] = ()) -> None:
+        """A load of 0 is kept only for a profile, which may name it."""
         if not math.isfinite(load):
             raise InputError(f"the load at bus {shown(bus)} is not finite")
         if not (self.is_live(bus) and live):
             self.counts["loads out of service dropped"] += 1
-        elif load > 0:
-            self._demands.append(Load(bus, load))
+        elif load > 0 or (load == 0 and names and self._reading.over_periods):
+            self._demands.append(Load(bus, abs(load)))
+            self._load_names.append(names)
         elif load < 0:
             self._supplies.append(NodeLaw(bus, Law.fixed(-load), f"injection at {bus}"))
             self.counts["negative loads read as supplies that never fail"] += 1
@@ -134,5 +134,6 @@ class Grid:
             nodes, tuple(self._links), labels=self.labels, positions=self.positions, supplies=tuple(self._supplies),
             demands=tuple(self._demands), origin=self.origin, format=self._format, unit="MW", idle=tuple(self._idle),
             notes=tuple(f"{count:,} {what}" for what, count in self.counts.items() if count),
-            node_laws=tuple(self.node_laws), junctions=frozenset(self.junctions), **more,
+            node_laws=tuple(self.node_laws), junctions=frozenset(self.junctions), load_names=tuple(self._load_names),
+            **more,
         )  # fmt: skip

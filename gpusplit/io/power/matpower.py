@@ -2,11 +2,15 @@
 
 import math
 import re
+from collections.abc import Iterator
 
-from gpusplit.io.numbers import whole_number
+from gpusplit.io.numbers import rough_number, whole_number
+from gpusplit.io.power.attributes import MATPOWER
 from gpusplit.io.power.grid import UNRATED, Grid, rated
 from gpusplit.io.power.matlab import COLUMNS, Rows, number, read_tables
 from gpusplit.io.reading import Reading, check_line_count, error_at
+from gpusplit.io.supply_kinds import kind_among
+from gpusplit.io.tables.column_kinds import is_harmless
 from gpusplit.model.errors import InputError
 from gpusplit.model.network import Link, Network, NodeLaw
 
@@ -19,8 +23,8 @@ _NEEDED = {
     "branch": ("F_BUS", "T_BUS", "BR_STATUS"),
     "dcline": ("F_BUS", "T_BUS", "BR_STATUS", "PMIN", "PMAX"),
 }
-# Tables of MATPOWER's extensions, MatACDC and PowerModels that join buses or limit flows.
-_OF_LINKS = re.compile(r"(?!ne_).*(?:branch(?:dc)?|conv(?:dc)?|switch|lims)")
+# Shunts that draw less than this share of the load are lost among the lines' own losses.
+NEGLIGIBLE = 1e-3
 Cells = dict[str, str]
 
 
@@ -35,6 +39,9 @@ class _Case:
         if not self.rating_column or reading.columns.keys() - {"capacity"}:
             raise InputError(f"{origin}: MATPOWER takes only --column capacity=rateA, rateB or rateC")
         self.grid, self._reading = Grid(origin, "MATPOWER", reading), reading
+        self.load = self.shunts = 0.0
+        self.kinds: Iterator[str] = iter(())
+        """Of the generators, in order."""
 
     def read(self, table: str, rows: Rows) -> None:
         names, used = COLUMNS[table].split(), (*_NEEDED[table], self.rating_column)
@@ -52,11 +59,17 @@ class _Case:
         bus, live = _bus(cells["BUS_I"]), whole_number(cells["BUS_TYPE"], "bus type") != ISOLATED
         self.grid.add_bus(bus, live)
         if live:
-            self.grid.add_load(bus, number(cells["PD"], "load"))
+            self.grid.add_load(bus, load := number(cells["PD"], "load"))
+            self.load += abs(load)
+            self.shunts += abs(number(cells.get("GS", "0"), "GS"))
 
     def gen(self, cells: Cells, line: int) -> None:
-        entry = NodeLaw(_bus(cells["GEN_BUS"]), UNRATED, "", f"{self.grid.origin}, line {line}")
-        self.grid.add_generator(entry, number(cells["PMAX"], "Pmax"), number(cells["GEN_STATUS"], "status") > 0)
+        entry = NodeLaw(_bus(cells["GEN_BUS"]), UNRATED, "", f"{self.grid.origin}, line {line}", next(self.kinds, ""))
+        most, live = number(cells["PMAX"], "Pmax"), number(cells["GEN_STATUS"], "status") > 0
+        self.grid.add_generator(entry, most, live)
+        if live and most == 0 > number(cells.get("PMIN", "0"), "Pmin"):
+            what = "dispatchable loads (generators whose Pmax is 0, and whose Pmin is negative) are left out"
+            self.grid.pass_over("dispatchable loads", what, "demands")
 
     def branch(self, cells: Cells, line: int) -> None:
         rating = number(cells[self.rating_column], self.rating) or math.inf
@@ -82,12 +95,26 @@ def read_matpower(text: str, origin: str, reading: Reading) -> Network:
     if not tables.get("bus") or not (tables.get("branch") or tables.get("dcline")):
         raise InputError(f"{origin}: a MATPOWER case needs mpc.bus and mpc.branch")
     grid, names = case.grid, [cells[0] for _, cells in tables.pop("bus_name", ()) if cells]
+    typed = [
+        rows
+        for name in ("genfuel", "gentype", "gen_name")
+        if len(rows := tables.get(name, ())) == len(tables.get("gen", ()))
+    ]
+    case.kinds = (
+        kind_among(re.split("['\"\t ,]+", " ".join(" ".join(cells) for _, cells in row))[::-1])
+        for row in zip(*typed, strict=True)
+    )
     for table in _NEEDED:
         if tables.get(table) and not reading.ignores(table):
             case.read(table, tables.pop(table))
+    if case.shunts > NEGLIGIBLE * case.load:
+        grid.pass_over(
+            "GS", f"GS is not used: {MATPOWER.watched['bus.GS'].treatment}, and not {case.shunts:.4g} MW", "demands"
+        )
     for table in (table for table, rows in tables.items() if rows):
         reading.found.unused_sheets.append(table)
-        if _OF_LINKS.fullmatch(table):
+        has_figures = any(rough_number(cell) is not None for cell in tables[table][0][1])
+        if has_figures and table not in MATPOWER.harmless_tables and not is_harmless(table):
             grid.pass_over(table, f"mpc.{table} is not read")
     if len(names) == len(grid.in_service) - len(grid.junctions):
         grid.labels = {bus: name for bus, name in zip(grid.in_service, names, strict=False) if grid.in_service[bus]}

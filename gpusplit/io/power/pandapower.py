@@ -9,9 +9,11 @@ from functools import partial
 from typing import Any
 
 from gpusplit.io.json_values import parse_json
+from gpusplit.io.power.attributes import PANDAPOWER
 from gpusplit.io.power.components import Component, Components, Tables, table_of_frame, table_of_values
 from gpusplit.io.power.grid import UNRATED, AnyLaw, Grid, never_failing, rated, tidy
 from gpusplit.io.reading import Reading
+from gpusplit.io.supply_kinds import kind_among
 from gpusplit.io.tables.columns import ENDS, candidates
 from gpusplit.io.tables.table import Table
 from gpusplit.model.errors import InputError
@@ -73,7 +75,7 @@ def read_pandapower(text: str, origin: str, reading: Reading) -> Network:
 class _Net:
     def __init__(self, tables: Tables, origin: str, reading: Reading) -> None:
         self.grid, self._reading = Grid(origin, "pandapower", reading), reading
-        self.components = Components(tables, self.grid, reading.without_columns(_FIXED_ROLES), _OWN_RATINGS)
+        self.components = Components(tables, self.grid, reading.without_columns(_FIXED_ROLES), _OWN_RATINGS, PANDAPOWER)
         self._lists_buses = "bus" in tables
         self._kilovolts: dict[str, float | None] = {}
         self._switches: dict[tuple[str, str], dict[str, float]] = defaultdict(dict)
@@ -177,6 +179,9 @@ class _Net:
         forward, backward = (0.0, most) if flow < 0 <= least else (max(0.0, most), max(0.0, -least))
         self.grid.add_controlled_link(link, forward, backward, live)
         self.grid.counts["DC lines run one way, as their p_mw does"] += live and not (forward and backward)
+        if live and flow == 0 and forward and row.get("min_p_mw") is None:
+            what = "a DC line whose p_mw is 0 has no direction, and runs from from_bus only, unless min_p_mw is below 0"
+            self.grid.pass_over("dcline direction", what)
         if live and (row.get("loss_percent") or row.get("loss_mw")) and self._reading.needs_capacity:
             self.grid.pass_over("losses", "the losses of DC lines are not used")
 
@@ -188,8 +193,15 @@ class _Net:
         elif most is None:
             most = self._total(row, _PHASES if table == "asymmetric_sgen" else ("p_mw",))
             self.grid.counts["generators with no max_p_mw read at their p_mw"] += live
+        elif live and table in ("gen", "sgen") and self._is_fixed_below(row, most):
+            what = "generators that are not controllable are read at their max_p_mw, though they give only their p_mw"
+            self.grid.pass_over("not controllable", what, "supplies")
         bus, name = self._bus(row, "bus_dc" if table == "source_dc" else "bus"), f"{table} {row.index}"
-        self.grid.add_generator(NodeLaw(bus, row.law, row.text("name") or name, self.grid.origin), most, live)
+        entry = NodeLaw(bus, row.law, row.text("name") or name, self.grid.origin, kind_among([row.text("type")]))
+        self.grid.add_generator(entry, most, live)
+
+    def _is_fixed_below(self, row: Component, most: float) -> bool:
+        return not (row.flag("controllable") or row.flag("slack", False)) and self._total(row, ("p_mw",)) < most
 
     def _total(self, row: Component, columns: Sequence[str]) -> float:
         values = [row.get(column) for column in columns]
@@ -199,7 +211,9 @@ class _Net:
 
     def load(self, table: str, row: Component) -> None:
         bus = self._bus(row, "bus_dc" if table == "load_dc" else "bus")
-        self.grid.add_load(bus, self._total(row, _LOADS[table]), row.flag("in_service"))
+        # pandapower's own time series go by the index of the table `load`.
+        names = (row.text("name"), f"{table} {row.index}", row.index if table == "load" else "")
+        self.grid.add_load(bus, self._total(row, _LOADS[table]), row.flag("in_service"), tuple(filter(None, names)))
 
     def motor(self, table: str, row: Component) -> None:
         share = row.number("loading_percent", 100) / (row.number("efficiency_percent", 100) or 100)
@@ -222,9 +236,11 @@ def network_from_tables(tables: Tables, origin: str, reading: Reading) -> Networ
         (("ext_grid", "gen", "sgen", "asymmetric_sgen", "source_dc"), "supply_columns", net.generator),
         (tuple(_LOADS), None, net.load),
         (("motor",), None, net.motor),
+        (("shunt",), None, lambda table, row: None),  # only its active power is looked at
     ):
         for name in names:
             net.components.each(name, column_option, partial(take, name))
+    others = {}
     for name, table in net.components.unread():
         if name.startswith("res_"):
             continue
@@ -235,4 +251,7 @@ def network_from_tables(tables: Tables, origin: str, reading: Reading) -> Networ
             net.grid.pass_over(name, "storage is read neither as a supply nor as a load", "supplies")
         elif name == "controller":
             net.grid.pass_over(name, "controllers, which may set loads and outputs over time, are not used", "demands")
+        else:
+            others[name] = table
+    net.components.warn_of_tables(others)
     return net.grid.network(columns=net.components.columns)

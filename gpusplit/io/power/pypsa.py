@@ -2,20 +2,27 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from gpusplit.io.advice import option
+from gpusplit.io.power.attributes import PYPSA
 from gpusplit.io.power.components import Component, Components, Tables, plain_name, table_of_frame, table_of_rows
 from gpusplit.io.power.grid import Grid, rated, tidy
-from gpusplit.io.power.snapshots import Snapshot
+from gpusplit.io.power.snapshots import Snapshot, Value
 from gpusplit.io.reading import Reading, check_line_count, decode, read_bytes
+from gpusplit.io.supply_kinds import kind_among
+from gpusplit.io.tables.column_kinds import says
 from gpusplit.io.tables.delimited import delimited_rows
-from gpusplit.io.tables.table import Table
+from gpusplit.io.tables.table import Table, name_of
 from gpusplit.model.errors import InputError
+from gpusplit.model.laws import PartialLaw
 from gpusplit.model.network import Caveat, Link, Network, NodeLaw
 
 _COMPONENTS = (
@@ -34,6 +41,8 @@ def network_from_object(network: Any, reading: Reading) -> Network:
     frames = {name: getattr(network, name) for name in _COMPONENTS if hasattr(network, name)}
     for name in list(frames):
         frames |= {f"{name}-{key}": frame for key, frame in getattr(network, f"{name}_t", {}).items() if frame.size}
+    if hasattr(network, "snapshot_weightings"):
+        frames["snapshots"] = network.snapshot_weightings
     if len(getattr(network, "investment_periods", ())):
         frames["investment_periods"] = network.investment_periods.to_frame()
     tables = {name: partial(table_of_frame, frame, f"{origin}, {name}") for name, frame in frames.items()}
@@ -54,6 +63,11 @@ def read_pypsa_folder(folder: Path, reading: Reading) -> Network:
     return network_from_tables(tables, str(folder), reading)
 
 
+def _times(nominal: float, share: Value) -> Value:
+    """Nothing of an unlimited capacity is 0."""
+    return nominal * share if math.isfinite(nominal) else np.where(share == 0, 0.0, np.copysign(nominal, share))
+
+
 class _Network:
     def __init__(self, tables: Tables, origin: str, reading: Reading) -> None:
         self.grid, self._reading = Grid(origin, "PyPSA", reading), reading
@@ -62,10 +76,24 @@ class _Network:
         """Whether to take what an optimisation built; None until the caller says."""
         self._is_named = chosen is not None and self._optimised is None
         fixed = ["source", "target", "name", "count", *([] if self._is_named else ["capacity"])]
-        self.components = Components(tables, self.grid, reading.without_columns(fixed), _OWN_RATINGS)
+        self.components = Components(tables, self.grid, reading.without_columns(fixed), _OWN_RATINGS, PYPSA)
+        branches = filter(None, map(self.components.table, ("lines", "transformers", "links") * reading.over_periods))
+        self._names = Counter(name_of(cells[0]) for table in branches for _, cells in table.rows())
         self._is_solved = any(map(self._has_optimum, ("lines", "transformers", "links", "generators")))
-        self._snapshot = Snapshot(self.components, self.grid, reading)
+        self.snapshot = Snapshot(self.components, self.grid, reading)
         self._type_ratings: dict[str, float | None] = {}
+        self.amounts: dict[str, dict[str, np.ndarray]] = {"demands": {}, "supplies": {}, "links": {}}
+        """The time series that a question over periods follows."""
+
+    def _top(self, kind: str, row: Component, amounts: Value) -> float:
+        """The capacity to list: of a series, its highest."""
+        if not isinstance(amounts, np.ndarray) or not amounts.ndim:
+            return tidy(float(amounts))
+        is_own = not isinstance(row.law, PartialLaw) or row.law.capacity  # from a column that the user added
+        if is_own or not np.isfinite(amounts).all() or (kind == "links" and self._names[row.index] > 1):
+            return tidy(self.snapshot.now(kind, amounts))
+        self.amounts[kind][row.index] = amounts
+        return tidy(float(amounts.max()))
 
     def _has_optimum(self, name: str) -> bool:
         table = self.components.table(name)
@@ -115,7 +143,7 @@ class _Network:
             rating = rating or None
         count = self._circuits(row)
         if rating is not None:
-            rating = tidy(rating * self._snapshot.value(table, row, "s_max_pu", 1) / count)
+            rating = self._top("links", row, rating / count * self.snapshot.value(table, row, "s_max_pu", 1))
         law = row.law if self._is_named else rated(row.law, rating)
         self.grid.add_link(
             Link(row.text("bus0"), row.text("bus1"), law, row.index, row.line), row.flag("active"), count
@@ -133,11 +161,17 @@ class _Network:
 
     def link(self, table: str, row: Component) -> None:
         nominal, live = self._nominal(table, row, "p_nom"), row.flag("active")
-        most, least = (self._snapshot.value(table, row, *each) for each in (("p_max_pu", 1), ("p_min_pu", 0)))
-        forward, backward = (tidy(nominal * share) if share > 0 else 0.0 for share in (most, -least))
+        most, least = (self.snapshot.value(table, row, *each) for each in (("p_max_pu", 1), ("p_min_pu", 0)))
+        if np.min(most) >= 0 and (np.all(least >= 0) or np.all(least == -most)):
+            forward = self._top("links", row, _times(nominal, most))
+            backward = 0.0 if np.all(least >= 0) else forward
+        else:
+            forward, backward = (
+                tidy(self.snapshot.now(table, _times(nominal, np.maximum(0, share)))) for share in (most, -least)
+            )
         link = Link(row.text("bus0"), row.text("bus1"), row.law, row.index, row.line)
         self.grid.add_controlled_link(link, None if self._is_named else forward, backward, live)
-        if live and self._reading.needs_capacity and self._snapshot.value(table, row, "efficiency", 1) != 1:
+        if live and self._reading.needs_capacity and np.any(self.snapshot.value(table, row, "efficiency", 1) != 1):
             self.grid.pass_over(
                 "efficiency", "the efficiency of links is not used, so that they deliver what they take"
             )
@@ -147,18 +181,32 @@ class _Network:
 
     def generator(self, table: str, row: Component) -> None:
         nominal, sign = self._nominal(table, row, "p_nom"), row.number("sign", 1)
-        most, least = (self._snapshot.value(table, row, *each) for each in (("p_max_pu", 1), ("p_min_pu", 0)))
-        share, live = max(sign * most, sign * least), row.flag("active")
+        most, least = (self.snapshot.value(table, row, *each) for each in (("p_max_pu", 1), ("p_min_pu", 0)))
+        share, live = np.maximum(sign * most, sign * least), row.flag("active")
+        if row.text("carrier").casefold() in ("load", "load_shedding", "load shedding") and says(row.index, "shedding"):
+            self.grid.counts["generators that stand for load shedding dropped"] += 1
+            return
         is_unrated = not nominal and not row.flag("p_nom_extendable", False)
-        if live and is_unrated and (row.text("control") == "Slack" or self._snapshot.value(table, row, "p_set", 0)):
+        if (
+            live
+            and is_unrated
+            and (row.text("control") == "Slack" or np.any(self.snapshot.value(table, row, "p_set", 0)))
+        ):
             what = "generators with no p_nom supply nothing, though they have a p_set or are the slack"
             self.grid.pass_over("unrated generators", what, "supplies")
-        entry = NodeLaw(row.text("bus"), row.law, row.index, self.grid.origin)
-        self.grid.add_generator(entry, tidy(nominal * share) if share else 0.0, live)
+        entry = NodeLaw(
+            row.text("bus"), row.law, row.index, self.grid.origin, kind_among([row.text("carrier"), row.text("type")])
+        )
+        amounts = _times(nominal, share)
+        top = self._top("supplies", row, amounts) if np.min(share) >= 0 else tidy(self.snapshot.now(table, amounts))
+        self.grid.add_generator(entry, top, live)
 
     def load(self, table: str, row: Component) -> None:
-        load = -row.number("sign", -1) * self._snapshot.value(table, row, "p_set", 0)
-        self.grid.add_load(row.text("bus"), tidy(load), row.flag("active"))
+        load = -row.number("sign", -1) * self.snapshot.value(table, row, "p_set", 0)
+        if isinstance(load, np.ndarray):
+            self.amounts["demands"][row.index] = load
+            load = max(0.0, load[self.snapshot.row])
+        self.grid.add_load(row.text("bus"), tidy(load), row.flag("active"), (row.index,))
 
 
 def network_from_tables(tables: Tables, origin: str, reading: Reading) -> Network:
@@ -171,11 +219,14 @@ def network_from_tables(tables: Tables, origin: str, reading: Reading) -> Networ
         ("links", "columns", network.link),
         ("generators", "supply_columns", network.generator),
         ("loads", None, network.load),
+        ("shunt_impedances", None, lambda table, row: None),  # only its conductance is looked at
     )
     for name, column_option, take in steps:
         network.components.each(name, column_option, partial(take, name))
     grid = network.grid
-    for name, _ in network.components.unread():
+    others = {}
+    for name, table in network.components.unread():
+        component, _, attribute = name.partition("-")
         if name in ("storage_units", "stores"):
             grid.pass_over(name, f"the {name} are not read as supplies", "supplies")
         elif name == "processes":
@@ -184,4 +235,10 @@ def network_from_tables(tables: Tables, origin: str, reading: Reading) -> Networ
             grid.pass_over(
                 name, "build_year and lifetime are not used, so that all periods' components are there at once"
             )
-    return grid.network(columns=network.components.columns)
+        elif name == "global_constraints":
+            if any("operational_limit" in cells for _, cells in table.rows()):
+                grid.pass_over(name, "limits on the energy of a carrier are not modelled", "supplies")
+        elif not attribute or not (PYPSA.knows(attribute) or component in ("storage_units", "stores", "processes")):
+            others[name] = table
+    network.components.warn_of_tables(others)
+    return grid.network(columns=network.components.columns, series=network.snapshot.series(network.amounts))

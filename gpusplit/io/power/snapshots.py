@@ -1,4 +1,8 @@
-"""The one snapshot that is read of a PyPSA network's time series."""
+"""A PyPSA network's time series: one snapshot of them, or all for a question over periods."""
+
+from collections.abc import Mapping
+
+import numpy as np
 
 from gpusplit.io.advice import option, shown
 from gpusplit.io.numbers import plain_number
@@ -9,6 +13,9 @@ from gpusplit.io.tables.periods import PEAK, choose_snapshot
 from gpusplit.io.tables.table import Joined, Table, name_of
 from gpusplit.model.errors import InputError
 from gpusplit.model.network import Caveat
+from gpusplit.model.profiles import TimeSeries
+
+Value = float | np.ndarray
 
 _LOADS = "loads-p_set"
 # Each series that is used, and the table that can stand in for it.
@@ -17,6 +24,8 @@ _SERIES = {
     "lines-s_max_pu": "", "transformers-s_max_pu": "", "links-p_max_pu": "", "links-p_min_pu": "",
     "links-efficiency": None,
 }  # fmt: skip
+# PyPSA counts generators' energy by the first. Before 0.18 it had only the last.
+_WEIGHTINGS = ("generators", "objective", "weightings")
 _LABELS = ("snapshot", "period", "timestep", "name")
 
 
@@ -30,20 +39,37 @@ def _values(table: Table, line: int, cells: list[str]) -> dict[str, float]:
         return {name_of(name): plain_number(cell, name) for name, cell in pairs if cell and name not in _LABELS[1:3]}
 
 
+def _columns(table: Table) -> dict[str, np.ndarray]:
+    """A blank cell is NaN."""
+    rows = [_values(table, line, cells) for line, cells in table.rows()]
+    names = dict.fromkeys(name for row in rows for name in row)
+    return {name: np.array([row.get(name, np.nan) for row in rows]) for name in names}
+
+
 class Snapshot:
     """The caller's, or else that of the highest total load. As in PyPSA, series go by the order of their rows."""
 
     def __init__(self, components: Components, grid: Grid, reading: Reading) -> None:
         series = {name: table for name in _SERIES if (table := components.table(name))}
-        self._values: dict[str, dict[str, float]] = {}
+        self._values: dict[str, Mapping[str, Value]] = {}
+        self._grid, self._reading, self._snapshots = grid, reading, components.table("snapshots")
+        self._varying: list[str] = []
+        self.row, self.labels = 0, list[str]()
         if not series:
+            self.labels = self._labels(self._snapshots, self._snapshots) if self._snapshots else []
             return
-        labels = self._labels(components.table("snapshots"), next(iter(series.values())))
+        self.labels = labels = self._labels(self._snapshots, next(iter(series.values())))
         totals = self._totals(series.get(_LOADS), components.table("loads")) or [0.0] * len(labels)
         for table in series.values():
             if (count := sum(1 for _ in table.rows())) != len(labels):
                 raise InputError(f"{table.origin}: {count:,} rows, but there are {len(labels):,} snapshots")
         chosen = choose_snapshot(dict(zip(labels, totals, strict=True)), reading.snapshot or PEAK, grid.origin)
+        self.row = labels.index(chosen)
+        if reading.over_periods:
+            for name, table in series.items():
+                self._values[name] = _columns(table)
+                self._varying += [name] * (name != _LOADS and any(map(np.ptp, self._values[name].values())))
+            return
         reading.note(f"{grid.origin}: read at the snapshot {chosen}, one of {len(labels):,}")
         which = "that of the highest load" if _LOADS in series else "the first"
         for name, table in series.items():
@@ -84,6 +110,27 @@ class Snapshot:
         values = (_values(series, line, cells) for line, cells in series.rows())
         return [sum(value * weights.get(name, 0) for name, value in each.items()) for each in values]
 
-    def value(self, table: str, row: Component, column: str, default: float) -> float:
-        """From its series if it has one, else from its row."""
-        return self._values.get(f"{table}-{column}", {}).get(row.index, row.number(column, default))
+    def value(self, table: str, row: Component, column: str, default: float) -> Value:
+        """From its series if it has one, else from its row. Only a question over periods gets an array."""
+        static = row.number(column, default)
+        value = self._values.get(f"{table}-{column}", {}).get(row.index, static)
+        return np.where(np.isnan(value), static, value) if isinstance(value, np.ndarray) else value
+
+    def now(self, what: str, value: Value) -> float:
+        """At the chosen snapshot, for what cannot follow its series."""
+        values = np.atleast_1d(value)
+        if values.min() != values.max():
+            cause = f"some {what} cannot follow their time series, and are read at {shown(self.labels[self.row])}"
+            self._grid.pass_over("time series", cause)
+        return float(values[self.row if len(values) > 1 else 0])
+
+    def series(self, amounts: Mapping[str, Mapping[str, np.ndarray]]) -> TimeSeries | None:
+        if not self._reading.over_periods or not (self._values or len(self.labels) > 1):
+            return None
+        table, hours = self._snapshots, np.ones(len(self.labels))
+        if table and (name := next((name for name in _WEIGHTINGS if name in table.header), None)):
+            with at_line(table.origin, 0):
+                hours = np.array([plain_number(cells[table.header.index(name)], name) for _, cells in table.rows()])
+                if not (np.isfinite(hours).all() and hours.min() >= 0 < hours.max()):
+                    raise InputError(f"the weightings under {shown(name)} must be finite, not negative, and not all 0")
+        return TimeSeries(tuple(self.labels), hours, self.row, amounts, tuple(self._varying))

@@ -53,7 +53,10 @@ NOT_MODELLED = (
 LINK_EFFICIENCY = NotModelled(r"efficiency|eff|eta", NOT_MODELLED[1].treatment, neutral=(1, 100))
 
 CAPACITY = r"\w*capacit\w+|cap|ratings?|rate [abc]|bandwidth|link speed|throughput|p ?max|[ps] nom|nameplate|[kmg]va"
-FAILURE = r"fail\w*|faults?|outages?|out rate|(?:un)?avail\w*|(?:un)?reliab\w+|e?for ?d?|mt[bt][fr]|repair\w*|prob\w*|(?:down|up) ?time"
+FAILURE = (
+    r"fail\w*|faults?|outages?|out rate|(?:un)?avail\w*|(?:un)?reliab\w+|e?for ?d?|mt[bt][fr]|repair\w*|prob\w*|"
+    r"(?:down|up) ?time"
+)
 DEMAND = r"demand|load|peak|traffic"
 REVERSE = (
     r"rev(?:erse)?|back(?:wards?)?|return|up ?(?:stream|link|load)|down ?(?:stream|link|load)|ba|import|export|neg\w*"
@@ -83,7 +86,8 @@ _PHYSICAL = (
     r"bearing|pressure|temperature|latency|delay|rtt|jitter|metric|hops|mtu|vlan|(?:travel|free flow) time|fft|"
     r"max ?speed|free speed|speed (?:kph|mph)|population|customers|"
     # History
-    r"commission\w*|built|build year|install(?:ed|ation) (?:year|date)|year installed|vintage|age|created|updated|modified|"
+    r"commission\w*|built|build year|install(?:ed|ation) (?:year|date)|year installed|vintage|age|"
+    r"created|updated|modified|"
     # Drawing and graph statistics
     r"colou?r|size|width|shape|style|graphics|viz|opacity|font|fill|degree|\w*centrality|betweenness|community|"
     r"modularity|cluster|bipartite|street count|internal|hyperedge|"
@@ -126,3 +130,9 @@ def is_harmless(header: str, of_supplies: bool = False) -> bool:
         return True
     bare = re.sub(r"\(.*?\)|\[.*?\]", "", header)
     return says(bare, f"{_PHYSICAL}|{_IDENTIFIER}") and not says(header, _TELLING)
+
+
+def is_weather_or_price(header: str) -> bool:
+    """What files of hourly loads often hold beside them."""
+    weather = r"temp|temperature|(?:dry|wet) ?bulb|dew ?point|humidity|wind ?speed|irradiance|[km]var|reactive"
+    return says(header, f"{_MONEY_AND_EMISSIONS}|{weather}")

@@ -17,7 +17,8 @@ FAILURE_FORMS = (("failure_probability",), ("availability",), ("mttf",), ("outag
 OUTAGE_ROLES = ("failure_probability", "availability", "mttf", "mttr", "outages_per_year", "repair_hours")
 CAPACITY_ROLES = ("capacity", "capacity_min", "capacity_max", "capacities")
 FAILURE_ROLES = (*(form[0] for form in FAILURE_FORMS), "probabilities", "probability", "law")
-LAW_ROLES = (*CAPACITY_ROLES, "probabilities", "probability", "law", *OUTAGE_ROLES, "length")
+DERATED_ROLES = ("derated_capacity", "derated_probability")
+LAW_ROLES = (*CAPACITY_ROLES, "probabilities", "probability", "law", *OUTAGE_ROLES, *DERATED_ROLES, "length")
 _REPAIRS = ("mttr", "repair_hours")
 _FIRST_WINS = ("name", "group")  # they change no number, so the best match will do
 
@@ -104,6 +105,8 @@ def _set_aside(header: Sequence[str], reading: Reading) -> set[str]:
             skipped |= set(group) - usual - named
     if not any(candidates(header, role, reading) for role in _REPAIRS):
         skipped |= {"mttf", "outages_per_year"} - usual - named
+    if not all(candidates(header, role, reading) for role in DERATED_ROLES) or not reading.needs_capacity:
+        skipped |= set(DERATED_ROLES)  # one alone is no state, and is warned of as unused
     return skipped - (named - {"length"})
 
 

@@ -3,16 +3,15 @@
 import os
 import re
 from dataclasses import replace
-from functools import partial
 
 from gpusplit.io.advice import option, shown
 from gpusplit.io.reading import Reading, check_line_count, error_at, lines_of
 from gpusplit.io.tables.columns import ENDS
-from gpusplit.io.tables.delimited import delimited_rows
 from gpusplit.io.tables.headerless import headerless_table, is_comment, reconsidered
 from gpusplit.io.tables.link_table import network_from_table
-from gpusplit.io.tables.opening import MissingColumn, text_table
-from gpusplit.io.tables.table import Table, records_table
+from gpusplit.io.tables.matrices import matrix_of_links
+from gpusplit.io.tables.opening import MissingColumn, text_table, under_any_separator
+from gpusplit.io.tables.table import Table, name_of, records_table
 from gpusplit.model.errors import InputError
 from gpusplit.model.network import Network
 
@@ -25,14 +24,13 @@ _ATTRIBUTE = re.compile(r"'([^']*)': (?:'([^']*)'|\[([^\]]*)\]|([^,'\[{]+))(?:, 
 
 
 def _bare(text: str, origin: str, reading: Reading) -> Table | None:
-    for mark in ("\t", ";", ",", "|", " "):
-        try:
-            rows = partial(delimited_rows, text, origin, mark)
-            if table := headerless_table(rows, mark, origin, "edge list", reading):
-                return table
-        except InputError:  # a quotation mark that makes no sense under this separator
-            continue
-    return None
+    return under_any_separator(
+        text, origin, lambda rows, mark: headerless_table(rows, mark, origin, "edge list", reading)
+    )
+
+
+def _matrix(text: str, origin: str, reading: Reading) -> Table | None:
+    return under_any_separator(text, origin, lambda rows, mark: matrix_of_links(rows, origin, mark == ";", reading))
 
 
 def _heads_its_rows(table: Table) -> bool:
@@ -44,6 +42,10 @@ def _heads_its_rows(table: Table) -> bool:
 
 def _table(text: str, origin: str, reading: Reading) -> Table:
     check_line_count(text, origin)
+    if reading.layout == "matrix":
+        if matrix := _matrix(text, origin, reading):
+            return matrix
+        raise InputError(f"{origin}: not a square matrix of numbers, with nothing on its diagonal")
     if reading.header is False:
         if bare := _bare(text, origin, reading):
             return bare
@@ -54,11 +56,15 @@ def _table(text: str, origin: str, reading: Reading) -> Table:
     try:
         table, rows = text_table(text, origin, ENDS, reading)
     except MissingColumn as error:
-        if not reading.header and (bare := _bare(text, origin, reading)):
-            return bare
+        if other := _matrix(text, origin, reading) or (None if reading.header else _bare(text, origin, reading)):
+            return other
         raise InputError(f"{error}; if there is no header row, give {option('header', False)}") from None
     if is_comment(table.header[0]) and not reading.header and not _heads_its_rows(table):
         return _bare(text, origin, reading) or table
+    if len(table.header) > 2 and (name_of(table.sample(0)[0]) if table.sample(0) else "") in table.header[1:]:
+        return matrix_of_links(rows, origin, table.semicolons, reading) or reconsidered(
+            table, rows, reading
+        )  # of nodes such as u and v
     return reconsidered(table, rows, reading)
 
 

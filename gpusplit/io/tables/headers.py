@@ -11,6 +11,8 @@ from gpusplit.io.tables.synonyms import USUAL
 
 KINDS = {
     **dict.fromkeys(("capacity", "capacity_min", "capacity_max", "capacities", "demand"), "amount"),
+    **dict.fromkeys(("derated_capacity", "reverse_capacity"), "amount"),
+    "derated_probability": "share",
     **dict.fromkeys(("failure_probability", "availability", "probability", "probabilities"), "share"),
     **dict.fromkeys(("mttf", "mttr", "repair_hours"), "time"),
     "outages_per_year": "rate",

@@ -11,18 +11,21 @@ from typing import Any
 
 from gpusplit.io import units
 from gpusplit.io.advice import option, shown
+from gpusplit.io.directions import with_limits
 from gpusplit.io.reading import Reading, at_line, error_at
-from gpusplit.io.tables.columns import FAILURE_FORMS, LAW_ROLES, OUTAGE_ROLES, unclear_probability
+from gpusplit.io.tables.columns import DERATED_ROLES, FAILURE_FORMS, LAW_ROLES, OUTAGE_ROLES, unclear_probability
 from gpusplit.io.tables.delimited import Row
 from gpusplit.io.tables.headers import KINDS
-from gpusplit.io.tables.qualifiers import AMOUNT_QUALIFIERS
+from gpusplit.io.tables.qualifiers import AMOUNT_QUALIFIERS, is_amount_unit
 from gpusplit.io.tables.scales import RowUnits, column_scales
 from gpusplit.io.tables.table import Match, name_of
 from gpusplit.model.errors import InputError
 from gpusplit.model.laws import MAX_STATES, Law, PartialLaw, check_capacity, check_probability
+from gpusplit.model.network import Link
 
 _BLANKS = {"", "-", "na", "n/a", "nan", "null", "none"}
 _ZERO_IS_UNLIMITED = re.compile(r"rate[ _]?[abc](?![a-z0-9]).*", re.IGNORECASE)
+_WITH_UNIT = re.compile(r"([\d.,]+) ?([A-Za-z][\w/]*)")  # such as 10 Gbps
 _CACHED_LAWS = 100_000
 _CACHED_OUTAGES = 10_000
 
@@ -110,7 +113,10 @@ class LawReader:
 
     def amount(self, cell: Any, role: str, cells: dict[str, Any]) -> float:
         """A capacity or a demand, in the common unit and times the factors among its row's `cells`."""
-        value = self._number(cell, role, self._row_scale(cells["unit"]) if "unit" in cells else None)
+        unit = cells.get("unit")
+        if str(cell)[-1:].isalpha() and (own := _WITH_UNIT.fullmatch(str(cell))) and is_amount_unit(own[2]):
+            cell, unit = own.groups()
+        value = self._number(cell, role, self._row_scale(unit) if unit else None)
         if role == "capacity" and not value and _ZERO_IS_UNLIMITED.fullmatch(self._columns[role].header):
             self._reading.note(f"{self._origin}: {self._columns[role].header} 0 is read as unlimited, as in MATPOWER")
             return math.inf
@@ -146,9 +152,46 @@ class LawReader:
             states = self._list(cells, "capacities", "capacity"), self._list(cells, "probabilities", "probability")
             return states if len(states[0]) == len(states[1]) == 1 else Law.discrete(*states)
         span = self._span(cells)
+        if "derated_probability" in cells or "derated_capacity" in cells:
+            return self._derated(cells, span, outage)
         if span is None:
             return PartialLaw(None, outage, factor=float(self._factor(cells)))
         return Law.uniform(*span, *outage) if outage else PartialLaw(span, None)
+
+    def _derated(
+        self, cells: dict[str, Any], span: tuple[float, float] | None, outage: tuple[float, float] | None
+    ) -> Law | PartialLaw:
+        """Down, derated or whole. The derated capacity is what remains."""
+        given = {role: cells.pop(role) for role in DERATED_ROLES if role in cells}
+        chance = (
+            self._number(given["derated_probability"], "derated_probability")
+            if "derated_probability" in given
+            else None
+        )
+        if chance == 0:
+            return self._law(cells)  # type: ignore[return-value]
+        if chance is None or len(given) < 2 or not span or span[0] != span[1] or not outage:
+            raise InputError(
+                "a derated state needs its capacity and its probability, beside a capacity and a failure figure"
+            )
+        left = self.amount(given["derated_capacity"], "derated_capacity", cells)
+        if left > span[1]:
+            raise InputError(f"the derated capacity {left:g} is above the capacity {span[1]:g}")
+        whole = check_probability(
+            float(Decimal(repr(outage[1])) - chance), "beside the other two, the top state's probability"
+        )
+        return Law.discrete([0, left, span[1]], [outage[0], float(chance), whole])
+
+    def with_limits(self, link: Link, cells: list[Any]) -> Link:
+        """With the row's own limit from target to source. A blank one is the same as the other way."""
+        cell = cells[self._columns["reverse_capacity"].position]
+        if str(cell).casefold() in _BLANKS:
+            return link
+        try:
+            backward = abs(self.amount(str(cell).removeprefix("-"), "reverse_capacity", self.filled(cells)))
+            return with_limits(link, backward, self._reading.needs_capacity)
+        except InputError as error:
+            raise error_at(self._origin, link.line, error) from None
 
     def _span(self, cells: dict[str, Any]) -> tuple[float, float] | None:
         roles = [role for role in ("capacity", "capacity_min", "capacity_max") if role in cells]

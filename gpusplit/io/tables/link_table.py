@@ -10,7 +10,7 @@ from gpusplit.io.tables.headerless import warn_of_counts, warn_of_first_rows
 from gpusplit.io.tables.law_rows import LawReader
 from gpusplit.io.tables.periods import one_period
 from gpusplit.io.tables.qualifiers import LINK_QUALIFIERS
-from gpusplit.io.tables.sifting import Sifter, warn_of_risk_columns
+from gpusplit.io.tables.sifting import Sifter, warn_of_risk_tags
 from gpusplit.io.tables.table import Memo, Table, name_of
 from gpusplit.io.tables.totals import without_totals
 from gpusplit.io.tables.unused import warn_of_unused
@@ -30,15 +30,21 @@ def network_from_table(table: Table, reading: Reading) -> Network:
     rows = sifter.live(one_period(without_totals(table.rows(), match, ENDS, reading), match, ENDS, reading))
     links: list[Link] = []
     make = tuple.__new__  # much faster than Link(...), which tells on a million links
-    for row, law in LawReader(match, reading).laws(rows, ENDS):
+    laws = LawReader(match, reading)
+    for row, law in laws.laws(rows, ENDS):
         line, cells = row
         source, target = cells[source_at], cells[target_at]
         if not source or not target:
-            raise error_at(table.origin, line, f"the {'target' if source else 'source'} is blank")
+            if not (source or target or laws.filled(cells)) and links:  # as where a list of nodes stands beside them
+                reading.note(f"{table.origin}: rows with no ends and no figures are left out")
+                continue
+            lone = [cell for cell in cells if cell != ""]
+            hint = f"; if {shown(lone[0])} begins another table, save each as a file of its own" * (len(lone) == 1)
+            raise error_at(table.origin, line, f"the {'target' if source else 'source'} is blank{hint}")
         name = "" if name_at is None else name_of(cells[name_at])
-        link = make(Link, (node[source], node[target], law, name, line, None))
+        link = make(Link, (node[source], node[target], law, name, line, None, None, ()))
         if sifter.shapes_links:
-            links += sifter.links(row, link)
+            links += sifter.links(row, link, laws)
         else:
             links.append(link)
     idle = [
@@ -48,7 +54,7 @@ def network_from_table(table: Table, reading: Reading) -> Network:
     ]
     if not links and not idle:
         raise InputError(f"{table.origin}: no links below the header")
-    warn_of_risk_columns(match, reading)
+    warn_of_risk_tags(match, reading)
     nodes = dict.fromkeys(node.values())
     _refuse_second_header(links, nodes, table.origin)
     warn_of_first_rows(match, nodes, reading)

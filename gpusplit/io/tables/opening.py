@@ -1,8 +1,9 @@
 """A table from delimited text, a workbook, a data frame or Python records, with the header found."""
 
+import contextlib
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from itertools import islice, takewhile
 from pathlib import Path
@@ -119,6 +120,15 @@ def text_table(text: str, origin: str, required: Sequence[str], reading: Reading
         header = header[0], header[1][1:]
     below = partial(rows_below, rows, origin, header, delimiter)
     return Table(origin, "table", header[1], header[0], below, delimiter == ";", _above(rows, header)), rows
+
+
+def under_any_separator(text: str, origin: str, read: Callable[[RowSource, str], Table | None]) -> Table | None:
+    """For a table with no header to tell its separator."""
+    for mark in ("\t", ";", ",", "|", " "):
+        with contextlib.suppress(InputError):  # a quotation mark that makes no sense under this separator
+            if table := read(partial(delimited_rows, text, origin, mark), mark):
+                return table
+    return None
 
 
 def _is_even(rows: RowSource, header: Row) -> bool:

@@ -9,11 +9,13 @@ from typing import Any
 from gpusplit.io.advice import listed, shown
 from gpusplit.io.numbers import rough_number
 from gpusplit.io.reading import Reading, at_line, decode, not_empty, read_bytes
+from gpusplit.io.tables import workbook
 from gpusplit.io.tables.delimited import delimited_rows
 from gpusplit.io.tables.law_rows import LawReader
-from gpusplit.io.tables.opening import MissingColumn, open_table, rows_below
+from gpusplit.io.tables.matrices import labelled_matrix, table_of_entries
+from gpusplit.io.tables.opening import MissingColumn, open_table, rows_below, under_any_separator
 from gpusplit.io.tables.sifting import Sifter
-from gpusplit.io.tables.table import Table, name_of
+from gpusplit.io.tables.table import RowSource, Table, name_of
 from gpusplit.io.tables.totals import without_totals
 from gpusplit.io.tables.unused import warn_of_unused
 from gpusplit.model.errors import InputError
@@ -23,10 +25,24 @@ _ENDS = ("source", "target")
 Listed = tuple[str, str, float | None]
 
 
-def _headerless(path: Path, network: Network, reading: Reading) -> Table | None:
-    """If the first row starts with two nodes."""
-    origin = str(path)
-    text = decode(read_bytes(path), origin, reading)
+def _without_ends(path: Path, network: Network, reading: Reading) -> Table | None:
+    """A matrix of demands from rows to columns, or else a list whose first row starts with two nodes."""
+    origin, data = str(path), read_bytes(path)
+
+    def matrix(rows: RowSource, mark: str) -> Table | None:
+        labels, entries = labelled_matrix(rows, origin, is_square=False) or ([], {})
+        is_list = len(labels) < 3 and network.has_node(next((cells[0] for _, cells in rows() if any(cells)), ""))
+        if not entries or is_list or not all(map(network.has_node, labels)):
+            return None
+        reading.note(f"{origin} is read as a matrix of demands, from rows to columns")
+        return table_of_entries(entries, origin, "demand", mark == ";")
+
+    if workbook.is_archive(data, origin):
+        book = workbook.open_workbook(data, origin, reading)
+        return matrix(book.sheets[names[0]], "") if len(names := book.visible(reading)) == 1 else None
+    text = decode(data, origin, reading)
+    if table := under_any_separator(text, origin, matrix):
+        return table
     for mark in (",", ";", "\t", " "):
         rows = partial(delimited_rows, text, origin, mark)
         first = next((cells for _, cells in rows() if any(cells) and not cells[0].startswith("#")), [])
@@ -41,10 +57,11 @@ def read_pairs(source: Any, network: Network, reading: Reading) -> tuple[Listed,
     try:
         table = open_table(source, _ENDS, reading)
     except MissingColumn:
-        is_text = isinstance(source, str | os.PathLike) and Path(source).suffix.lower() != ".xlsx"
-        if not (bare := _headerless(Path(source), network, reading) if is_text else None):
+        if not (
+            unheaded := _without_ends(Path(source), network, reading) if isinstance(source, str | os.PathLike) else None
+        ):
             raise
-        table = bare
+        table = unheaded
     match = table.match((*_ENDS, "demand", "in_service", "factor", "unit"), reading)
     amounts, pairs, loops = LawReader(match, reading), [], 0
     numeric = [name for at, name in match.left_over() if any(map(rough_number, table.sample(at)))]

@@ -33,15 +33,20 @@ def choose_snapshot(totals: Mapping[str, float], wanted: str, origin: str) -> st
     raise InputError(f"{origin}: no snapshot {shown(wanted)}{suggest(wanted, totals)}")
 
 
-def tells_time(header: str) -> bool:
+def _tells_time(header: str) -> bool:
     return bool(_TIME.fullmatch(parts(header)[1]))
 
 
 def _time_columns(match: Match, reading: Reading) -> list[int]:
     if "period" in reading.columns:
-        match.also_used.update(at for at, name in match.left_over() if tells_time(name))  # the caller has seen them
+        match.also_used.update(at for at, name in match.left_over() if _tells_time(name))  # the caller has seen them
         return [match.columns["period"].position] if "period" in match.columns else []
-    return [at for at, name in match.left_over() if tells_time(name)]
+    return [at for at, name in match.left_over() if _tells_time(name)]
+
+
+def identity_columns(match: Match) -> list[int]:
+    """The one that names a table's loads, if there is one."""
+    return [at for at, name in match.left_over() if _IDENTITY.fullmatch(parts(name)[1])][:1]
 
 
 def one_period(
@@ -59,7 +64,7 @@ def one_period(
     match.also_used.update(times)
     places = [match.columns[role].position for role in (*keys, "name") if role in match.columns]
     if demand:
-        places += [at for at, name in match.left_over() if _IDENTITY.fullmatch(parts(name)[1])][:1]
+        places += identity_columns(match)
     things = [tuple([cells[at] for at in places]) for _, cells in every]
     labels = [" ".join([name_of(cells[at]) for at in times]).strip() for _, cells in every]
     names = [table.header[at] for at in times]

@@ -17,7 +17,7 @@ from gpusplit.io.tables.columns import CAPACITY_ROLES, Column
 from gpusplit.io.tables.headers import parts, unit_texts
 
 AMOUNT_QUALIFIERS = ("factor", "lanes", "unit")
-LINK_QUALIFIERS = ("in_service", "directed", "count", *AMOUNT_QUALIFIERS)
+LINK_QUALIFIERS = ("in_service", "directed", "reverse_capacity", "count", "risk_groups", *AMOUNT_QUALIFIERS)
 
 _OF = "(?:br|branch|line|link|edge|gen|unit|service|operating|operational|initial)?"
 _SERVICE = f"(?:is)?(?:inservice|inoperation|inuse|active|enabled|operational|online|energi[sz]ed)|{_OF}status"
@@ -37,7 +37,11 @@ _FACTOR = (
     "df|[sp]maxpu|maxloading|scaling|multiplier|derat(?:e|ing)|(?:.*derat(?:e|ing)|rat(?:e|ing)|scal(?:e|ing)|reduction|"
     "capacity|availability|utili[sz]ation|correction|safety|temperature|diversity|coincidence|demand|growth)factor"
 )
-_WAY_BACK = "pminpu|(?:reverse|backward|ba)(?:cap|rating|cost).*|(?:cap|rating).*(?:rev|reverse|backward|ba)"
+_WAY_BACK = "pminpu|(?:reverse|backward|ba)cost.*"
+_LIMIT, _BACK = (
+    "(?:capacity|cap|rating|bandwidth|limit|ntc|ttc|maxflow)",
+    "(?:rev|reverse|back|backwards?|return|ba|tofrom)",
+)
 _SPELLED_OUT = {"directed", "undirected", "oneway", "twoway", "bidirectional", "unidirectional"}
 _GMNS = {"linkid", "fromnodeid", "tonodeid", "directed"}
 
@@ -81,7 +85,7 @@ class _Evidence(NamedTuple):
         return bool(unit and units.EACH in unit.parts and re.search(pattern, texts))
 
 
-def _is_amount_unit(text: str) -> bool:
+def is_amount_unit(text: str) -> bool:
     unit = units.parse_unit(text)
     return len(text) > 1 and unit is not None and bool(unit.parts) and units.fits(unit, "amount")
 
@@ -89,7 +93,7 @@ def _is_amount_unit(text: str) -> bool:
 def _service(column: _Evidence) -> _Holds:
     said, is_status = column.said, column.is_called(".*status|status.*")
     if column.is_called(f"{_SERVICE}|{words.IS_OUT}"):
-        return _Holds.NOT if _is_amount_unit(column.remark) else _Holds.SURELY  # "Active (MW)" is a power
+        return _Holds.NOT if is_amount_unit(column.remark) else _Holds.SURELY  # "Active (MW)" is a power
     may_be = is_status or column.is_called(_MAYBE_SERVICE)
     has_states = any(len(each) > 2 and each in words.STATES for each in said)  # IN may be Indiana
     is_switch = bool(said) and said <= {"open", "closed"} and (may_be or len(said) == 2)
@@ -98,7 +102,7 @@ def _service(column: _Evidence) -> _Holds:
 
 
 def is_of_the_way_back(header: str) -> bool:
-    """Such as a capacity from target to source, which no option can use."""
+    """Such as a cost from target to source, whose sign may close that way."""
     return bool(re.fullmatch(_WAY_BACK, parts(header)[1]))
 
 
@@ -108,6 +112,16 @@ def _direction(column: _Evidence) -> _Holds:
     is_spelled_out = in_words and column.said <= _SPELLED_OUT  # Gephi, for one, calls the column Type
     is_clear = column.is_called(f"(?:is)?(?:directed|oneway|unidirectional)|{words.IS_TWO_WAY}")
     return _Holds.given(is_clear or is_spelled_out or (may_be and in_words), may_be or is_of_the_way_back(column.name))
+
+
+def _reverse(column: _Evidence) -> _Holds:
+    if not column.amount or not column.has_numbers():
+        return _Holds.NOT
+    numbers = [rough_number(cell) or 0 for cell in column.cells]
+    # A least flow that is negative is the most that may flow the other way.
+    is_least = column.is_called("pmin|min(?:imum)?(?:flow|power|transfer)|flowmin") and max(numbers, default=0) <= 0
+    is_named = column.is_called(f"{_BACK}(?:flow|transfer)?{_LIMIT}|{_LIMIT}{_BACK}")
+    return _Holds.given(is_named or (is_least and any(numbers)), is_least)
 
 
 def _count(column: _Evidence) -> _Holds:
@@ -137,13 +151,14 @@ def _factor(column: _Evidence) -> _Holds:
 def _unit(column: _Evidence) -> _Holds:
     if not column.amount or not column.is_called("(?:capacity|rating|bandwidth|demand|load)?units?|uom"):
         return _Holds.NOT
-    known = list(map(_is_amount_unit, column.cells))
+    known = list(map(is_amount_unit, column.cells))
     return _Holds.given(known and all(known), any(known))
 
 
 _TESTS = {
     "in_service": _service,
     "directed": _direction,
+    "reverse_capacity": _reverse,
     "count": _count,
     "lanes": _lanes,
     "factor": _factor,
@@ -187,6 +202,8 @@ def matters(doubt: Doubt, cells: Collection[object], directed: bool) -> bool:
     if role == "in_service":
         either_way = parts(header)[1].endswith(("open", "closed"))  # a pipe works while open, a switch while closed
         return len(filled) > 1 if either_way else not all(words.in_service(cell, header) for cell in filled)
+    if role == "reverse_capacity":
+        return bool(filled)
     if role == "directed":
         ways = {words.direction(cell, header) for cell in filled}
         if is_of_the_way_back(header):

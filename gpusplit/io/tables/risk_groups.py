@@ -1,13 +1,16 @@
-"""Risk groups: causes that take several links down."""
+"""Risk groups: causes that take several links, nodes or supplies down."""
 
 import re
 from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from typing import Any
 
-from gpusplit.io.advice import shown
+from gpusplit.io.advice import listed, option, shown
 from gpusplit.io.reading import Reading, at_line, error_at, not_empty
 from gpusplit.io.tables.columns import ENDS, OUTAGE_ROLES
 from gpusplit.io.tables.law_rows import LawReader
+from gpusplit.io.tables.link_names import LinkFinder
 from gpusplit.io.tables.opening import open_table
 from gpusplit.io.tables.sifting import Sifter
 from gpusplit.io.tables.table import Joined, name_of
@@ -16,89 +19,131 @@ from gpusplit.model.errors import InputError, suggest
 from gpusplit.model.laws import check_probability
 from gpusplit.model.network import Network, RiskGroup
 
-_JOINT = re.compile(r" *(?:<?->|[-–—→]) *")
-_NUMBERED = re.compile(r"(.*?)(?: #([1-9]\d{0,6}))?", re.DOTALL)
+_LISTS = ("links", "nodes", "supplies")
 
 
-class _LinkFinder:
+@dataclass
+class _Members:
+    links: list[int] = field(default_factory=list)
+    supplies: list[int] = field(default_factory=list)
+
+    def add(self, other: "_Members") -> None:
+        self.links += other.links
+        self.supplies += other.supplies
+
+
+class _MemberFinder:
     def __init__(self, network: Network) -> None:
-        self._network = network
-        self._named: dict[str, list[int]] = defaultdict(list)
-        self._joining: dict[tuple[str, str], list[int]] = defaultdict(list)
-        first_of_row = ""
-        for index, (link, distinct) in enumerate(zip(network.links, network.link_names, strict=True)):
-            is_circuit = "count" in network.columns and index and link.line and link == network.links[index - 1]
-            first_of_row = first_of_row if is_circuit else distinct  # whose name stands for all its circuits
-            for name in {link.name, distinct, first_of_row} - {""}:
-                self._named[name].append(index)
-            for ends in {link[:2], link[:2] if network.is_directed(link) else link[1::-1]}:
-                self._joining[ends].append(index)
-        for link in network.idle:  # they may be named, but there is nothing to take down
-            self._named.setdefault(link.name, [])
-            self._joining.setdefault(link[:2], [])
-            self._joining.setdefault(link[1::-1], [])
+        self._network, self.links = network, LinkFinder(network)
+        self.tagged, self._at_node, self._supplies = (defaultdict[str, _Members](_Members) for _ in range(3))
+        for index, link in enumerate(network.links):
+            for members in (*map(self._at_node.__getitem__, link[:2]), *map(self.tagged.__getitem__, link.risk_tags)):
+                members.links.append(index)
+        for index, supply in enumerate(network.supplies):
+            tagged = map(self.tagged.__getitem__, supply.risk_tags)
+            for members in (self._at_node[supply.node], self._supplies[supply.name], *tagged):
+                members.supplies.append(index)
 
-    def by_names(self, cell: Any) -> list[int]:
-        if isinstance(cell, Joined):
+    def _named(self, name: str, role: str) -> _Members | None:
+        """A list of links may also name supplies and nodes. A node takes down all that is at it."""
+        if role == "links" and (links := self.links.by_name(name)) is not None:
+            return _Members(links)
+        if role != "nodes" and name in self._supplies:
+            return self._supplies[name]
+        if role != "supplies" and self._network.has_node(name):
+            return self._at_node[self._network.find_node(name)]
+        return None
+
+    def listed(self, cell: Any, role: str, header: str) -> Iterable[_Members]:
+        if role == "links" and isinstance(cell, Joined):
             pairs = [item for item in cell.items if isinstance(item, tuple | list) and len(item) == 2]
             if len(pairs) == len(cell.items):
-                return [index for pair in pairs for index in self.by_ends(*pair)]
+                yield from (_Members(self.links.by_ends(*pair)) for pair in pairs)
+                return
         text = str(cell)
         separator = next((mark for mark in "|;," if mark in text), None)
-        parts = text.split(separator) if separator and self._by_name(name_of(text)) is None else [text]
-        indices = []
+        parts = text.split(separator) if separator and self._named(name_of(text), role) is None else [text]
+        # Numbered links and numbered nodes share their names, so that a slip in one must not find the other.
+        is_mixed = not re.search("link", header, re.IGNORECASE)
         for name in (name_of(part.strip()) for part in parts if part.strip()):
-            if (found := self._by_name(name)) is None:
-                raise InputError(f"unknown link {shown(name)}{suggest(name, filter(None, self._named))}")
-            indices += found
-        return indices
-
-    def _by_name(self, name: str) -> list[int] | None:
-        """Failing that, by the ends that the name spells, in either order if the link is undirected."""
-        if name in self._named:
-            return self._named[name]
-        network, spelled = self._network, _NUMBERED.fullmatch(name[:500])
-        text, number = spelled.groups() if spelled else (name, None)
-        sides = ((text[: joint.start()], text[joint.end() :]) for joint in _JOINT.finditer(text))
-        ends = [(network.find_node(a), network.find_node(b)) for a, b in sides if all(map(network.has_node, (a, b)))]
-        if len(ends) != 1 or ends[0] not in self._joining:
-            return None
-        turned = " - ".join(map(network.node_name, ends[0][::-1])) + (f" #{number}" if number else "")
-        return self._named.get(turned) or (None if number else self._joining[ends[0]])
-
-    def by_ends(self, source: object, target: object) -> list[int]:
-        ends = self._network.find_node(source), self._network.find_node(target)
-        if ends not in self._joining:
-            raise InputError(f"no link from {shown(source)} to {shown(target)}")
-        return self._joining[ends]
+            found = self._named(name, role)
+            if role == "links" and self.links.by_name(name) is None and (not is_mixed or name.isdecimal()):
+                found = None
+            if found is None:
+                known = {"links": self.links.names, "nodes": self._network.nodes, "supplies": self._supplies}[role]
+                what = {"links": "link", "nodes": "node", "supplies": "supply"}[role]
+                raise InputError(f"unknown {what} {shown(name)}{suggest(name, filter(None, known))}")
+            yield found
 
 
 def read_risk_groups(source: Any, network: Network, reading: Reading) -> tuple[RiskGroup, ...]:
-    """One row a group, with a list of links; or one row a member, named or given by its ends."""
+    """One row a group, with lists of members or none; or one row a member, named or given by its ends.
+
+    A group also holds the links and supplies whose own rows name it. `network` has the question's supplies.
+    """
     table = open_table(source, ["group"], reading)
-    match = table.match(("group", "links", *ENDS, "probability", *OUTAGE_ROLES, "length", "in_service"), reading)
-    columns = match.columns
-    if "links" not in columns and not columns.keys() >= set(ENDS):
-        raise error_at(table.origin, table.header_line, "no links column, nor source and target columns")
+    match = table.match(("group", *_LISTS, *ENDS, "probability", *OUTAGE_ROLES, "length", "in_service"), reading)
+    columns, finder = match.columns, _MemberFinder(network)
+    for role in {"nodes", "supplies"} & columns.keys() - reading.columns.keys():
+        if not table.sample(columns[role].position) or (role == "supplies" and not network.supplies):
+            del columns[role]
+    if not (columns.keys() & _LISTS or columns.keys() >= set(ENDS) or finder.tagged):
+        raise error_at(
+            table.origin, table.header_line, "no links column, nor source and target columns, nor nodes or supplies"
+        )
     if "probability" in columns:  # that the cause strikes
         columns.setdefault("failure_probability", columns.pop("probability"))
-    laws, finder, sifter = LawReader(match, reading), _LinkFinder(network), Sifter(match, reading)
+    laws, sifter = LawReader(match, reading), Sifter(match, reading)
     lines: dict[str, int] = {}
     chances: dict[str, float] = {}
-    members: dict[str, list[int]] = defaultdict(list)
+    members: dict[str, _Members] = defaultdict(_Members)
+    by_ends: list[tuple[str, list[int]]] = []
     for line, cells in sifter.live(table.rows()):
-        name, links, *ends = (match.text(cells, role) for role in ("group", "links", *ENDS))
+        name, *ends = (match.text(cells, role) for role in ("group", *ENDS))
+        roles = [role for role in _LISTS if match.text(cells, role)]
         with at_line(table.origin, line):
-            if not name or not (links or ends[0]):
+            if not name or not (roles or ends[0] or finder.tagged):
                 raise InputError(f"the {'links are' if name else 'group is'} blank")
             lines.setdefault(name, line)
-            members[name] += finder.by_names(cells[columns["links"].position]) if links else finder.by_ends(*ends)
+            for role in roles:
+                for found in finder.listed(cells[columns[role].position], role, columns[role].header):
+                    members[name].add(found)
+            if ends[0] and "links" not in roles:
+                by_ends.append((name, finder.links.by_ends(*ends)))
+                members[name].links += by_ends[-1][1]
             outage = laws.outage(laws.filled(cells))
             if outage and chances.setdefault(name, check_probability(outage[0])) != outage[0]:
                 raise InputError(f"group {shown(name)} already has the probability {chances[name]:g}")
     for name, line in lines.items():
         if name not in chances:
             raise error_at(table.origin, line, f"group {shown(name)} has no probability; add a column of that name")
-    warn_of_unused(match, reading, ids_matter="links" not in columns)
+        members[name].add(finder.tagged.get(name, _Members()))
     not_empty([*lines, *sifter.idle], table.origin)
-    return tuple(RiskGroup(name, chances[name], (*dict.fromkeys(members[name]),)) for name in lines if members[name])
+    warn_of_unused(match, reading, ids_matter=bool(by_ends))
+    _warn_of_other_way(by_ends, members, network, finder.links, table.origin, reading)
+    known = {*lines, *(match.text(cells, "group") for _, cells in sifter.idle)}
+    if (unrated := [tag for tag in finder.tagged if tag not in known]) and not reading.ignores("unlisted groups"):
+        reading.warn(
+            f"{table.origin} has no row for the risk groups {listed(unrated)}, which links or supplies name, so they "
+            f"never strike; add them, or give {option('ignore', ['unlisted groups'])}"
+        )
+    groups = (
+        RiskGroup(name, chances[name], *(tuple(dict.fromkeys(each)) for each in vars(members[name]).values()))
+        for name in lines
+    )
+    return tuple(group for group in groups if group.links or group.supplies)
+
+
+def _warn_of_other_way(
+    by_ends: list[tuple[str, list[int]]], members: dict[str, _Members], network: Network, finder: LinkFinder,
+    origin: str, reading: Reading,
+) -> None:  # fmt: skip
+    """A duct or a tower is seldom a risk to one direction only."""
+    held = {name: set(each.links) for name, each in members.items()}
+    arcs = ((name, network.links[index]) for name, indices in by_ends for index in indices)
+    names = [name for name, arc in arcs if not held[name].issuperset(finder.joining(arc.target, arc.source))]
+    if names and not reading.ignores("other way"):
+        reading.warn(
+            f"{origin}: {listed(dict.fromkeys(names))} takes down one-way links, but not those that run back between "
+            f"the same nodes; add rows for them, or give {option('ignore', ['other way'])}"
+        )

@@ -74,6 +74,7 @@ def into_common_unit(unit: str, column: Column, reading: Reading, origin: str) -
     found.unit = found.unit or unit
     scale = units.ratio(unit, found.unit)
     if scale is None:
+        found.unconvertible = True
         reading.warn(
             f"{origin}: {shown(column.header)} is in {shown(unit)}, which cannot be converted to the "
             f"{shown(found.unit)} of the other amounts, and is read as it stands; {_advice(column, found.unit)}"

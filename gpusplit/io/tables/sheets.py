@@ -10,6 +10,7 @@ from gpusplit.io.reading import Reading
 from gpusplit.io.tables.columns import ENDS, FAILURE_FORMS, candidates, usual_candidates
 from gpusplit.io.tables.headerless import headerless_table, reconsidered
 from gpusplit.io.tables.link_table import network_from_table
+from gpusplit.io.tables.matrices import matrix_of_links
 from gpusplit.io.tables.opening import MissingColumn, choose_sheet, find_header, sheet_table
 from gpusplit.io.tables.table import SAMPLED, RowSource, Table, name_of
 from gpusplit.io.tables.unused import pass_over_sheet
@@ -46,6 +47,8 @@ def _one_table(book: Workbook, reading: Reading) -> tuple[str, Table]:
         name = choose_sheet(book, names, ENDS, reading)
     except MissingColumn:
         rows = book.sheets[names[0]]
+        if len(names) == 1 and (matrix := matrix_of_links(rows, book.origin, False, reading)):
+            return names[0], matrix
         if (
             len(names) == 1
             and not reading.header

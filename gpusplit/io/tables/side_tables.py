@@ -10,15 +10,17 @@ from typing import Any
 from gpusplit.io.advice import option, shown
 from gpusplit.io.numbers import rough_number
 from gpusplit.io.reading import Reading, at_line, not_empty
+from gpusplit.io.supply_kinds import TYPE_HEADER, kind_among, left_out
+from gpusplit.io.tables.column_kinds import says
 from gpusplit.io.tables.columns import LAW_ROLES
 from gpusplit.io.tables.delimited import Row
 from gpusplit.io.tables.law_rows import LawReader
 from gpusplit.io.tables.opening import open_table
-from gpusplit.io.tables.periods import one_period
-from gpusplit.io.tables.sifting import Sifter
+from gpusplit.io.tables.periods import identity_columns, one_period
+from gpusplit.io.tables.sifting import Sifter, warn_of_risk_tags
 from gpusplit.io.tables.table import Match, name_of
 from gpusplit.io.tables.totals import without_totals
-from gpusplit.io.tables.unused import warn_of_unused
+from gpusplit.io.tables.unused import holds_figures, warn_of_unused
 from gpusplit.model.errors import InputError
 from gpusplit.model.laws import Law, PartialLaw
 from gpusplit.model.network import GroupedLoad, Network, NodeLaw
@@ -61,17 +63,23 @@ def _laws_at_nodes(
     table = open_table(_as_records(source, "capacity", reading), ["node"], reading)
     match = table.match(("node", "name", *LAW_ROLES, *_QUALIFIERS, *more_roles), reading)
     sifter, entries = Sifter(match, reading), []
+    typed = [at for at, name in enumerate(table.header) if says(name, TYPE_HEADER) and not reading.ignores(name)]
+    typed = [at for at in typed if at != match.columns["node"].position and not holds_figures(table.sample(at))]
     rows = sifter.live(one_period(_rows_at_nodes(match, network, reading), match, ["node"], reading))
     for row, law in LawReader(match, reading).laws(rows, ["node"]):
-        entry = NodeLaw(_node(row, match, network), law, match.text(row[1], "name"), f"{table.origin}, line {row[0]}")
+        entry = NodeLaw(
+            _node(row, match, network), law, match.text(row[1], "name"), f"{table.origin}, line {row[0]}",
+            kind_among(str(row[1][at]) for at in typed), sifter.risk_tags(row),
+        )  # fmt: skip
         entries += [entry] * sifter.count(row)
     not_empty([*entries, *sifter.idle], table.origin)
+    warn_of_risk_tags(match, reading)
     warn_of_unused(match, reading)
     return entries, sifter.idle, match
 
 
 def read_supplies(source: Any, network: Network, reading: Reading) -> tuple[NodeLaw, ...]:
-    return tuple(_laws_at_nodes(source, network, reading, "count")[0])
+    return left_out(_laws_at_nodes(source, network, reading, "count", "risk_groups")[0], reading)
 
 
 def read_node_laws(source: Any, network: Network, reading: Reading) -> tuple[NodeLaw, ...]:
@@ -130,6 +138,13 @@ def read_demands(source: Any, network: Network, reading: Reading) -> tuple[Group
         return value
 
     rows = one_period(sifter.live(_rows_at_nodes(match, network, reading)), match, ["node"], reading, demand)
-    loads = [GroupedLoad(_node(row, match, network), demand(row), match.text(row[1], "group")) for row in rows]
+    naming = identity_columns(match)
+    loads = [
+        GroupedLoad(
+            _node(row, match, network), demand(row), match.text(row[1], "group"),
+            tuple(name_of(row[1][at]) for at in naming if row[1][at]),
+        )
+        for row in rows
+    ]  # fmt: skip
     warn_of_unused(match, reading)
     return not_empty(loads, table.origin)

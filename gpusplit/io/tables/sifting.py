@@ -9,9 +9,9 @@ from gpusplit.io.advice import listed, option, shown
 from gpusplit.io.reading import Reading, check_count, error_at
 from gpusplit.io.tables import qualifiers, words
 from gpusplit.io.tables.delimited import Row
-from gpusplit.io.tables.headers import parts
+from gpusplit.io.tables.law_rows import LawReader
 from gpusplit.io.tables.qualifiers import Doubt
-from gpusplit.io.tables.table import Match, Memo
+from gpusplit.io.tables.table import Match, Memo, name_of
 from gpusplit.io.tables.words import BACKWARD, BOTH
 from gpusplit.model.errors import InputError
 from gpusplit.model.network import Caveat, Link
@@ -19,6 +19,7 @@ from gpusplit.model.network import Caveat, Link
 _MEANINGS = {
     "in_service": "which rows are in service",
     "directed": "how links differ by direction",
+    "reverse_capacity": "how much can flow from target to source",
     "count": "how many of each row there are, which fail on their own",
     "lanes": "how many lanes there are, each with the capacity given",
     "factor": "what to multiply each amount by",
@@ -38,7 +39,9 @@ class Sifter:
         self._total = 0
         self.idle: list[Row] = []
         """The rows that are out of service."""
-        self.shapes_links = bool(self._ways or self._counts)
+        self._tags = match.columns.get("risk_groups")
+        self._split_tags = cache(_split_tags)
+        self.shapes_links = bool(self._ways or self._counts or self._tags or "reverse_capacity" in match.columns)
 
     def live(self, rows: Iterable[Row]) -> Iterable[Row]:
         """The rows in service. Once they are all read, it warns of the columns and words that were passed over."""
@@ -122,19 +125,32 @@ class Sifter:
         check_count(self._total, "rows, with their counts", self._origin)
         return count
 
-    def links(self, row: Row, link: Link) -> list[Link]:
+    def risk_tags(self, row: Row) -> tuple[str, ...]:
+        return self._split_tags(str(row[1][self._tags.position])) if self._tags else ()
+
+    def links(self, row: Row, link: Link, laws: LawReader) -> list[Link]:
         way = self._way(row[1][self._ways.position]) if self._ways else None
         if way is not None:
             source, target = (link.target, link.source) if way == BACKWARD else link[:2]
             link = Link(source, target, link.law, link.name, link.line, way != BOTH)
+        if "reverse_capacity" in self._match.columns and not way:
+            link = laws.with_limits(link, row[1])
+        if self._tags:
+            link = link._replace(risk_tags=self.risk_tags(row))
         return [link] * self.count(row)
 
 
-def warn_of_risk_columns(match: Match, reading: Reading) -> None:
-    for _, name in match.left_over():
-        if re.fullmatch("(?:srlg|(?:shared)?risk(?:link)?group|commoncause(?:group)?)(?:s|id|ids)?", parts(name)[1]):
-            warning = (
-                f"{match.table.origin}: {shown(name)} is not used, so that links fail independently; give the groups "
-                f"and their probabilities as --risk-groups FILE (risk_groups=), or give {reading.ignoring(name)}"
-            )
-            reading.found.caveats.append(Caveat("risk_groups", warning))
+def _split_tags(cell: str) -> tuple[str, ...]:
+    """Spaces part only numbers, since a name may hold them."""
+    text = cell.strip("[]() ")
+    tags = text.split() if re.fullmatch(r"[\d ]+", text) else re.split("[|;,]", text)
+    return tuple(name_of(tag.strip(" '\"")) for tag in tags if not words.is_blank(tag))
+
+
+def warn_of_risk_tags(match: Match, reading: Reading) -> None:
+    if column := match.columns.get("risk_groups"):
+        warning = (
+            f"{match.table.origin}: {shown(column.header)} is not used, so that its rows fail independently; give the "
+            f"groups' probabilities as --risk-groups FILE (risk_groups=), or give {reading.ignoring(column.header)}"
+        )
+        reading.found.caveats.append(Caveat("risk_groups", warning))

@@ -16,13 +16,21 @@ _USUAL = {
     "capacity_min": "capacitymin mincapacity capmin minimumcapacity",
     "capacity_max": "capacitymax maxcapacity capmax maximumcapacity",
     "failure_probability": "failureprobability failureprob failprob failprobability probabilityoffailure pfail pf q "
-    "probfailure probfail probabilityfailure pfailure proboffailure unavailability unreliability outageprobability forcedoutagerate for",
+    "probfailure probfail probabilityfailure pfailure proboffailure unavailability unreliability "
+    "outageprobability forcedoutagerate for",
     "availability": "availability reliability",
     "mttf": "mttf meantimetofailure",
     "mttr": "mttr meantimetorepair",
     "outages_per_year": "outagesperyear failuresperyear",
     "repair_hours": "repairhours repairtime",
     "law": "law",
+    "derated_capacity": "deratedcapacity derated deratedrating partialcapacity reducedcapacity",
+    "derated_probability": "deratedprobability deratedprob probderated pderated deratingprobability "
+    "partialoutagerate partialoutageprobability partialforcedoutagerate",
+    "risk_groups": "srlg srlgs srlgid srlgids riskgroup riskgroups sharedriskgroup sharedriskgroups "
+    "sharedrisklinkgroup sharedrisklinkgroups commoncause commoncausegroup",
+    "nodes": "nodes node buses bus sites stations",
+    "supplies": "supplies supply units unit generators generator plants",
     "length": "length len distance dist linelength linklength",
     "node": "node nodeid bus busid busi site",
     "demand": "demand load mwload pd",

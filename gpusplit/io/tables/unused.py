@@ -88,10 +88,10 @@ def _cells(table: Table, neutral: dict[int, Collection[float]]) -> dict[int, lis
     return found
 
 
-def unused_warning(
+def unused_by_treatment(
     match: Match, reading: Reading, of_links: bool = False, known: Collection[str] = (), ids_matter: bool = False
-) -> str | None:
-    """For the columns that no other warning names. `known` are those that the table's own reader has judged."""
+) -> dict[str, list[str]]:
+    """The columns that may matter, and that no other warning names. The table's own reader has judged the `known`."""
     table, found = match.table, reading.found
     earlier = [each for each in (*found.warnings, *(each.warning for each in found.caveats)) if table.origin in each]
     judged = {doubt.column.position for doubt in match.doubts} | match.also_used
@@ -115,7 +115,7 @@ def unused_warning(
             by_treatment[kind.treatment].append(table.header[at])
         elif holds_figures(cells) and (ids_matter or not _numbers_the_rows(cells)):
             by_treatment[""].append(table.header[at])
-    return gathered(table.origin, by_treatment, reading, match.roles)
+    return by_treatment
 
 
 def gathered(
@@ -139,7 +139,8 @@ def _are_not_used(names: Sequence[str]) -> str:
 
 
 def warn_of_unused(match: Match, reading: Reading, of_links: bool = False, ids_matter: bool = False) -> None:
-    if warning := unused_warning(match, reading, of_links, ids_matter=ids_matter):
+    found = unused_by_treatment(match, reading, of_links, ids_matter=ids_matter)
+    if warning := gathered(match.table.origin, found, reading, match.roles):
         reading.warn(warning)
 
 

@@ -36,7 +36,7 @@ def command_line(network: object, options: Mapping[str, Any], out: object) -> st
             for item in value:
                 words += [flag[:-1], *(_word(each, str(each)) for each in (item if name == "pairs" else [item]))]
         else:
-            for item in Timing(supply_profile=value).supply_sources() if name == "supply_profile" else [value]:
+            for item in Timing(**{name: value}).sources(name) if name.endswith("_profile") else [value]:
                 given = _word(item, str(item) if name in ("source", "sink") else "FILE")
                 words += [f"{flag}={given}"] if given.startswith("-") else [flag, given]
     return shlex.join([*words, "--out", str(out or "report.html")])

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from gpusplit import io
-from gpusplit.io.arguments import Request, node_laws, pose_partly, read_side_tables, with_complete_laws
+from gpusplit.io.arguments import Request, before_asking, node_laws, pose_partly, read_side_tables, with_complete_laws
 from gpusplit.model.errors import BackendError, InputError
 from gpusplit.model.laws import PartialLaw
 from gpusplit.model.network import Network
@@ -60,7 +60,9 @@ def _law_key(law: Any) -> object:
 def read_base(source: object, request: Request) -> Base:
     network = io.load_network(source, request.reading())
     tables, found = read_side_tables(network, request)
-    network = replace(network, warnings=(*network.warnings, *found.warnings))
+    summary, doubts = before_asking(network, tables, found, request)
+    network = replace(network, warnings=(*network.warnings, *found.warnings, *doubts))
+    log.info("%s: %s", network.origin, summary.rows()[0][1])
     for warning in network.warnings:
         log.warning("warning: %s", warning)
     nodes = node_laws(network, tables)
@@ -71,14 +73,17 @@ def read_base(source: object, request: Request) -> Base:
 
     content = _digest(
         network.nodes,
-        [(link.source, link.target, network.is_directed(link), law(link)) for link in network.links],
+        [
+            (link.source, link.target, network.is_directed(link), law(link), *(link.limits or ()))
+            for link in network.links
+        ],
         sorted(network.zones),
         sorted(network.labels.items()),
         (network.source, network.sink, network.demand),
         [(supply.node, law(supply)) for supply in tables.get("supplies", network.supplies)],
         [load[:2] for load in tables.get("demands", network.demands)],
         [(node.node, law(node)) for node in nodes],
-        [(group.probability, group.links) for group in tables.get("risk_groups", ())],
+        [(group.probability, group.links, *filter(None, [group.supplies])) for group in tables.get("risk_groups", ())],
         sorted(tables),
         *([tables["pairs"]] if "pairs" in tables else []),
         *(["by label"] if network.node_names == "label" else []),
