@@ -82,6 +82,7 @@ def with_directions(network: Network, reading: Reading) -> Network:
             network = replace(network, links=links)
     if reading.directed is None or (reading.directed == network.directed and not network.format):
         return network
+    has_reverse = "reverse_capacity" in network.columns  # such a row says for itself how its link runs
     overruled = sum(link.directed is (not reading.directed) and link.source != link.target for link in links)
     if column and overruled:
         warning = (
@@ -89,7 +90,12 @@ def with_directions(network: Network, reading: Reading) -> Network:
             f"links; leave it out, or give {reading.ignoring(column)}"
         )
         network = replace(network, warnings=(*network.warnings, warning))
-    links = tuple(link if link.directed is None or link.limits else link._replace(directed=None) for link in links)
+    links = tuple(
+        link
+        if (link.limits and has_reverse) or (link.directed, link.limits) == (None, None)
+        else link._replace(directed=None, limits=None)
+        for link in links
+    )
     return replace(network, directed=reading.directed, links=links)
 
 

@@ -131,6 +131,8 @@ class Moments:
         # A figure that is only a part may rest on a few samples. Each counts for all the higher periods of its ray too.
         few = UNSEEN * self._mixture.mass / (self.count * self._effort) / self._mixture.worths * bool(self._evidence)
         share = np.append(np.ones(at.periods), rays.weight / rays.weight_sums)
+        if self._evidence is None:  # all that plain samples may have missed can lie in one period
+            chance = hidden.sum() * share
         missed = np.outer(few + seldom, share)
         missed[ENERGY] = np.minimum(missed[ENERGY], np.where(missed[PERIODS] > 0, peaks, 0) * missed[PERIODS])
         allowance = np.hypot([chance, chance * np.minimum(peaks, severity)], missed)

@@ -19,6 +19,7 @@ from gpusplit.io.profiles.amounts import as_rates, demand_columns, top_capacitie
 from gpusplit.io.profiles.own_series import own_profiles
 from gpusplit.io.profiles.periods import Profile, lengths_and_weights, lined_up, warn_of_times
 from gpusplit.model.errors import InputError
+from gpusplit.model.garbage import without_garbage_collection
 from gpusplit.model.laws import Band, Law
 from gpusplit.model.profiles import Profiles
 from gpusplit.model.question import Question
@@ -111,6 +112,7 @@ def _on_one_timeline(
     }, stands_for[counted]
 
 
+@without_garbage_collection()
 def pose_over_periods(network: object, request: Request, timing: Timing) -> tuple[Question, Profiles]:
     """The question keeps its listed demands; the profiles have the demand scale."""
     hours, scale = timing.period_hours, check_demand_scale(request.demand_scale)

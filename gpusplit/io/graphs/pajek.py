@@ -143,9 +143,8 @@ def _network(
     has_own = any(key != "weight" for (_, _, attributes), _, _ in edges for key in attributes)
     is_open = "capacity" not in {*reading.columns, *reading.filled} and "weight" not in reading.columns.values()
     weights = {attributes.get("weight", 1) for (_, _, attributes), _, _ in edges}
-    if weights == {1}:
-        reading = replace(reading, ignore=(*reading.ignore, "weight"))
-    elif reading.needs_capacity and is_open and not (has_own or reading.ignores("weight")) and min(weights) >= 1:
+    are_amounts = min(weights, default=0) >= 1 and weights != {1}
+    if reading.needs_capacity and is_open and are_amounts and not (has_own or reading.ignores("weight")):
         reading = replace(reading, columns={**reading.columns, "capacity": "weight"})
         reading.note(f"{origin}: the links' weights are read as their capacities")
     return replace(builder.network(reading), aliases=names)

@@ -114,7 +114,8 @@ def read_matpower(text: str, origin: str, reading: Reading) -> Network:
     for table in (table for table, rows in tables.items() if rows):
         reading.found.unused_sheets.append(table)
         has_figures = any(rough_number(cell) is not None for cell in tables[table][0][1])
-        if has_figures and table not in MATPOWER.harmless_tables and not is_harmless(table):
+        is_candidate = table.startswith("ne_")  # PowerModels' network expansion
+        if has_figures and not (is_candidate or table in MATPOWER.harmless_tables or is_harmless(table)):
             grid.pass_over(table, f"mpc.{table} is not read")
     if len(names) == len(grid.in_service) - len(grid.junctions):
         grid.labels = {bus: name for bus, name in zip(grid.in_service, names, strict=False) if grid.in_service[bus]}

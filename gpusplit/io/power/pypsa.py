@@ -53,7 +53,7 @@ def _csv_table(path: Path, reading: Reading) -> Table:
     origin = str(path)
     text = decode(read_bytes(path), origin, reading)
     check_line_count(text, origin)
-    heading = re.split("[\r\n]", text[:10_000].lstrip())[0]
+    heading = re.split("[\r\n]", text[:10_000].lstrip("\r\n "))[0]
     separator = max(",;\t", key=heading.count)
     return replace(table_of_rows(partial(delimited_rows, text, origin, separator), origin), semicolons=separator == ";")
 
@@ -224,6 +224,7 @@ def network_from_tables(tables: Tables, origin: str, reading: Reading) -> Networ
     for name, column_option, take in steps:
         network.components.each(name, column_option, partial(take, name))
     grid = network.grid
+    network.snapshot.warn_of_strays()
     others = {}
     for name, table in network.components.unread():
         component, _, attribute = name.partition("-")

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from gpusplit.io.advice import option, shown
+from gpusplit.io.advice import listed, option, shown
 from gpusplit.io.numbers import plain_number
-from gpusplit.io.power.components import Component, Components
+from gpusplit.io.power.components import Component, Components, plain_name
 from gpusplit.io.power.grid import Grid
 from gpusplit.io.reading import Reading, at_line
 from gpusplit.io.tables.periods import PEAK, choose_snapshot
@@ -54,6 +54,7 @@ class Snapshot:
         self._values: dict[str, Mapping[str, Value]] = {}
         self._grid, self._reading, self._snapshots = grid, reading, components.table("snapshots")
         self._varying: list[str] = []
+        self._series, self._components = series, components
         self.row, self.labels = 0, list[str]()
         if not series:
             self.labels = self._labels(self._snapshots, self._snapshots) if self._snapshots else []
@@ -93,7 +94,7 @@ class Snapshot:
     @staticmethod
     def _labels(snapshots: Table | None, series: Table) -> list[str]:
         table = snapshots or series
-        places = [at for at, name in enumerate(table.header) if snapshots and name in _LABELS] or [0]
+        places = [at for at, name in enumerate(table.header) if snapshots and plain_name(name) in _LABELS] or [0]
         return [" ".join(_label(cells[at]) for at in places) for _, cells in table.rows()]
 
     @staticmethod
@@ -116,6 +117,23 @@ class Snapshot:
         value = self._values.get(f"{table}-{column}", {}).get(row.index, static)
         return np.where(np.isnan(value), static, value) if isinstance(value, np.ndarray) else value
 
+    def warn_of_strays(self) -> None:
+        """Of columns that name no component, and of blank cells, for which the component's own row stands in."""
+        for name, series in self._series.items() if self._reading.needs_capacity else ():
+            table = self._components.table(name.partition("-")[0])
+            known = {name_of(cells[0]) for _, cells in table.rows()} if table else set()
+            columns = [name_of(each) for each in series.header[1:] if each not in _LABELS[1:3]]
+            columns = [each for each in columns if each or any(series.sample(series.header.index("", 1)))]
+            read = self._values[name]
+            if table and (strays := [each for each in columns if each not in known]):
+                self._grid.pass_over(name, f"in {name}, {listed(strays)} names no component, and is not used")
+            elif _SERIES[name] is not None and (
+                blank := [each for each in columns if np.isnan(read.get(each, np.nan)).any()]
+            ):
+                self._grid.pass_over(
+                    "blanks", f"in {name}, {listed(blank)} has blank cells, which take the static value"
+                )
+
     def now(self, what: str, value: Value) -> float:
         """At the chosen snapshot, for what cannot follow its series."""
         values = np.atleast_1d(value)
@@ -128,9 +146,10 @@ class Snapshot:
         if not self._reading.over_periods or not (self._values or len(self.labels) > 1):
             return None
         table, hours = self._snapshots, np.ones(len(self.labels))
-        if table and (name := next((name for name in _WEIGHTINGS if name in table.header), None)):
+        header = [*map(plain_name, table.header)] if table else []
+        if table and (name := next((name for name in _WEIGHTINGS if name in header), None)):
             with at_line(table.origin, 0):
-                hours = np.array([plain_number(cells[table.header.index(name)], name) for _, cells in table.rows()])
+                hours = np.array([plain_number(cells[header.index(name)], name) for _, cells in table.rows()])
                 if not (np.isfinite(hours).all() and hours.min() >= 0 < hours.max()):
                     raise InputError(f"the weightings under {shown(name)} must be finite, not negative, and not all 0")
         return TimeSeries(tuple(self.labels), hours, self.row, amounts, tuple(self._varying))

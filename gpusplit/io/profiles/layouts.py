@@ -48,26 +48,27 @@ def unfold_periods(series: Series, find: Find, reading: Reading) -> None:
     if not labels:
         return
     kept = [at for at, name in enumerate(series.header) if at not in labels and not is_statistic(name)]
+    start = series.rows[0][0], min(labels)  # no gap would show there
     rows = [
         (line, [*(cells[at] for at in kept), label, cells[place]])
         for line, cells in series.rows
         for place, label in labels.items()
-        if cells[place] != ""
+        if cells[place] != "" or (line, place) == start
     ]
     reading.note(
         f"{series.origin}: each of the {len(labels):,} columns from {shown(series.header[min(labels)])} on is a period"
     )
     header = [series.header[at] for at in kept]
     series.unit_header = series.header[min(labels)] if re.search("(?i)[kmg]w", series.header[min(labels)]) else None
-    series.header, series.rows = [*header, title + " of the row" * (title in header), UNNAMED], rows
+    series.rearrange([*header, title + " of the row" * (title in header), UNNAMED], rows)
 
 
 def key_column(series: Series, positions: list[int], find: Find) -> int | None:
     """Of these columns, one whose cells name loads, supplies or links."""
     for at in positions:
-        names = set(series.cells(at))
-        is_text = all(rough_number(name) is None for name in list(names)[:100])
-        if (is_text or says(series.header[at], _KEY)) and any(map(find, names - {""})):
+        cells = series.cells(at)
+        is_text = all(rough_number(cell) is None for cell in cells[:100])
+        if (is_text or says(series.header[at], _KEY)) and any(map(find, set(cells) - {""})):
             return at
     return None
 
@@ -83,4 +84,4 @@ def spread_names(series: Series, key: int, value: int, labels: list[int], readin
         periods.setdefault((time, seen[name, time]), (line, [*time, *[""] * len(names)]))[1][names[name]] = cells[value]
     reading.note(f"{series.origin}: {shown(series.header[value])} is read for each of {listed(names)}")
     series.unit_header = series.unit_header or series.header[value]
-    series.header, series.rows = [*(series.header[at] for at in labels), *names], list(periods.values())
+    series.rearrange([*(series.header[at] for at in labels), *names], list(periods.values()))

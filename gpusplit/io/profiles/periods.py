@@ -8,7 +8,7 @@ import numpy as np
 from gpusplit.io.advice import listed, option, shown
 from gpusplit.io.profiles.series import Holds
 from gpusplit.io.profiles.spacing import Spacing, spacing_of
-from gpusplit.io.profiles.timeline import Labels, Timeline, ranks_within, read_timeline
+from gpusplit.io.profiles.timeline import Labels, Timeline, ranks_within, read_timeline, unreadable_row
 from gpusplit.io.reading import Reading
 from gpusplit.io.tables.column_kinds import says
 from gpusplit.model.errors import InputError
@@ -61,7 +61,7 @@ class Profile:
         names, rows = [name.casefold() for name in self.times], zip(*self.times.values(), *varying, strict=True)
         if names[:3] == ["year", "month", "day"]:
             return tuple(" ".join([f"{year}-{month:0>2}-{day:0>2}", *rest]) for year, month, day, *rest in rows)
-        return tuple(" ".join(cells) for cells in rows)
+        return tuple(map(" ".join, rows))
 
     def label(self, row: int) -> str:
         return shown(self.rows(np.array([row])).labels()[0]) if self.times else f"period {row + 1:,}"
@@ -89,7 +89,7 @@ def timed(profile: Profile, has_ignored_columns: bool, reading: Reading) -> Prof
 
 def _stacked_by(profile: Profile) -> tuple[str, int] | None:
     """A label under whose values the same times come again, and how many values it has."""
-    times = set(zip(*profile.times.values(), strict=True))
+    times = set(zip(*profile.times.values(), strict=True)) if profile.others else ()
     for name, cells in profile.others.items():
         count = len(set(cells))
         repeats = 1.5 * len(times) < len(profile) if times else says(name, r"scen\w*|year|sample")
@@ -103,6 +103,7 @@ def warn_of_times(profile: Profile, hours: float | None, reading: Reading) -> No
     spacing, origin = profile.spacing, profile.origin
     is_weighted = profile.weights is not None or profile.has_durations
     step = spacing.usual if spacing and spacing.hours is not None else 1.0
+    _warn_of_unreadable(profile, reading)
     if stacked := _stacked_by(profile):
         name, count = stacked
         if not (is_weighted or reading.ignores("repeats") or (hours or step) != step):
@@ -136,6 +137,21 @@ def warn_of_times(profile: Profile, hours: float | None, reading: Reading) -> No
             f"{origin}, line {profile.lines[row]}: {spacing.missing_hours:,.6g} h are missing, in {where} after "
             f"{profile.label(row)}, and add nothing to the figures; fill them in, or give {option('ignore', ['gaps'])}"
         )
+
+
+def _warn_of_unreadable(profile: Profile, reading: Reading) -> None:
+    for name, cells in (
+        profile.times.items()
+        if not (profile.timeline and profile.timeline.is_dated and profile.hours is not None)
+        else ()
+    ):
+        if (row := unreadable_row(cells)) is not None:
+            reading.warn(
+                f"{profile.origin}, line {profile.lines[row]}: {shown(name)} cannot be read as times, as with "
+                f"{shown(cells[row])}, so it tells neither the periods' length nor whether each row is one; mend it, or "
+                f"give --period-hours H with {reading.ignoring(name)}"
+            )
+            return
 
 
 def _warn_of_blank_rows(profile: Profile, reading: Reading) -> None:

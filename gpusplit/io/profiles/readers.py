@@ -33,6 +33,7 @@ _DURATION = (
     r"durations?|^(?:(?:n|no|num|number|block|period) (?:of )?)?(?:hours|hrs)(?: (?:per|a|in) \w+)?$|^length(?: \w+)?$"
 )
 _WEIGHT = r"weights?|weightings?|^prob(?:ability)?$|occurrences|^(?:n|no|num|number) (?:of )?days$"
+_IDENTIFIER = r"ids?|uid|ptid|code"
 NEARLY = 0.75
 
 
@@ -43,6 +44,7 @@ class _Sorted:
     times: list[int] = field(default_factory=list)
     others: list[int] = field(default_factory=list)
     """Labels that tell no time, such as a scenario."""
+    identifiers: list[int] = field(default_factory=list)
     durations: list[int] = field(default_factory=list)
     weights: list[int] = field(default_factory=list)
     members: dict[int, list[int]] = field(default_factory=dict)
@@ -73,8 +75,12 @@ def _counts_up(cells: Sequence[str]) -> bool:
     )
 
 
+def _numbers_the_hours(name: str, cells: Sequence[str]) -> bool:
+    return says(name, "^(?:hours|hrs)$") and cells[0] in ("0", "1") and _counts_up(cells)
+
+
 def _is_text(cells: Sequence[str]) -> bool:
-    return not any(re.match(r"[-+−]?[.,]?\d", cell) for cell in set(cells))
+    return not any(re.match(r"[-+−]?[.,]?\d", cell) for cell in cells)
 
 
 def _sort_columns(series: Series, find: Find, loosely: Find, reading: Reading) -> _Sorted:
@@ -93,7 +99,7 @@ def _sort_columns(series: Series, find: Find, loosely: Find, reading: Reading) -
             columns.others.append(at)
         elif looks_like_time(cells[0]):
             columns.times.append(at)
-        elif says(name, _DURATION) and not says(name, _QUANTITY) and not (_counts_up(cells) and cells[0] in ("0", "1")):
+        elif says(name, _DURATION) and not says(name, _QUANTITY) and not _numbers_the_hours(name, cells):
             columns.durations.append(at)
         elif says(name, _WEIGHT):
             columns.weights.append(at)
@@ -104,6 +110,8 @@ def _sort_columns(series: Series, find: Find, loosely: Find, reading: Reading) -
             found = loosely(name) or loosely(bare) or loosely(name_of(_AROUND_A_NAME.sub("", bare)))
             if not found and _is_text(cells) and any(cells):
                 columns.others.append(at)
+            elif not found and says(name, _IDENTIFIER) and not says(name, _QUANTITY):
+                columns.identifiers.append(at)
             elif found or not is_weather_or_price(name):
                 columns.members[at] = found
                 columns.with_units |= set() if loosely(name) else {at}
@@ -114,7 +122,7 @@ def _laid_out(series: Series, find: Find, known: Sequence[str], reading: Reading
     loosely = _in_any_case(find, known)
     unfold_periods(series, find, reading)
     columns = _sort_columns(series, find, loosely, reading)
-    key = key_column(series, [*columns.others, *columns.strangers], loosely)
+    key = key_column(series, [*columns.others, *columns.identifiers, *columns.strangers], loosely)
     if key is not None and len(values := [at for at in columns.members if at != key]) == 1:
         labels = [*columns.times, *columns.others, *columns.durations, *columns.weights]
         spread_names(series, key, values[0], sorted(set(labels) - {key}), reading)

@@ -135,45 +135,60 @@ def is_statistic(label: object) -> bool:
     return is_total(label) or bool(_STATISTIC.fullmatch(str(label)))
 
 
+def _needs_no_respelling(cells: list[str]) -> bool:
+    """What `name_of` would find out cell by cell."""
+    text = "\n".join(cells) + "\n"
+    return text.isascii() and not any(ending in text for ending in (".0\n", ".00\n", ",0\n", ",00\n"))
+
+
 class Series:
     def __init__(self, source: Any, reading: Reading) -> None:
         self.is_file = isinstance(source, str | os.PathLike)
         table = _from_file(Path(source), reading) if self.is_file else _from_python(source, reading)
         self.origin, self.header, self._reading = table.origin, [name_of(name) for name in table.header], reading
         self.rows = list(table.rows())
+        self._cells: dict[int, list[str]] = {}
         self.unit_header: str | None = None
         """After a change of layout, the header that names the unit of all the amounts."""
         self._first, self._semicolons = (table.header_line, table.header), table.semicolons
 
+    def rearrange(self, header: list[str], rows: list[Row]) -> None:
+        self.header, self.rows, self._cells = header, rows, {}
+
     def take_header_as_data(self) -> None:
-        self.rows.insert(0, self._first)
-        self.header = ["date"] * (len(self.header) - 2) + ["period", UNNAMED][-len(self.header) :]
+        header = ["date"] * (len(self.header) - 2) + ["period", UNNAMED][-len(self.header) :]
+        self.rearrange(header, [self._first, *self.rows])
 
     def check_rows(self) -> None:
         """Takes a row of units into the header, and leaves out those that sum up the others."""
         texts = [str(cell).strip("()[] ") for cell in self.rows[0][1]] if self.rows else []
         if any(map(_UNIT_CELL.fullmatch, texts)) and all(rough_number(text) is None for text in texts):
             pairs = zip(self.header, texts, strict=True)
-            self.header = [f"{name} ({text})" if _UNIT_CELL.fullmatch(text) else name for name, text in pairs]
-            del self.rows[0]
+            header = [f"{name} ({text})" if _UNIT_CELL.fullmatch(text) else name for name, text in pairs]
+            self.rearrange(header, self.rows[1:])
         lines = set()
         for at in range(min(len(self.header), LABELS_WITHIN)):
-            counts = Counter(cells[at] for _, cells in self.rows)
+            column = self.cells(at)
+            counts = Counter(cell for cell in column if cell > ":")  # which passes over numbers and dates
             # In a long layout, a name that many rows have may be a zone's.
-            labels = {
-                cell
-                for cell, count in counts.items()
-                if str(cell)[:1] > "9" and is_statistic(cell) and (at == 0 or count < len(self.rows) / 10 + 1)
-            }
-            lines |= {line for line, cells in self.rows if cells[at] in labels} if labels else set()
+            few = len(column) if at == 0 else len(column) / 10 + 1
+            labels = {cell for cell, count in counts.items() if count <= few and is_statistic(cell)}
+            lines |= (
+                {row[0] for row, cell in zip(self.rows, column, strict=True) if cell in labels} if labels else set()
+            )
         if lines and len(lines) < len(self.rows):
             numbers = ", ".join(map(str, sorted(lines)[:8])) + " and others" * (len(lines) > 8)
             self._reading.note(f"{self.origin}, line {numbers}: a total or another statistic, left out")
-            self.rows = [row for row in self.rows if row[0] not in lines]
+            self.rearrange(self.header, [row for row in self.rows if row[0] not in lines])
         not_empty(self.rows, self.origin)
 
     def cells(self, position: int) -> list[str]:
-        return [name_of(cells[position]) for _, cells in self.rows]
+        if position not in self._cells:
+            column = [cells[position] for _, cells in self.rows]
+            self._cells[position] = (
+                column if self.is_file and _needs_no_respelling(column) else list(map(name_of, column))
+            )
+        return self._cells[position]
 
     def numbers(self, positions: list[int], scales: Sequence[Fraction] = ()) -> np.ndarray:
         """float64 [periods, positions]"""
@@ -208,8 +223,8 @@ class Series:
     def _unit(self, position: int, is_in_header: bool) -> tuple[Fraction, Holds]:
         name, reading = self.unit_header or self.header[position], self._reading
         given = next((unit for each in (name, reading.scope) if (unit := reading.unit_of(each)) is not None), None)
-        in_percent = [str(cells[position]).endswith("%") for _, cells in self.rows]
-        if any(in_percent):
+        if "%" in "".join(self.cells(position)):
+            in_percent = ["%" in cell for cell in self.cells(position)]
             if not all(in_percent):
                 line, cells = self.rows[in_percent.index(True)]
                 raise error_at(

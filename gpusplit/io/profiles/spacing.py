@@ -54,7 +54,7 @@ def spacing_of(timeline: Timeline) -> Spacing:
     if np.median(np.abs(np.diff(seconds)) if len(seconds) > 1 else 0) >= 240:
         seconds = np.round(seconds / 60) * 60  # spreadsheets and meters write 00:59:59
     times, first, place = np.unique(seconds, return_index=True, return_inverse=True)
-    repeats = np.setdiff1d(np.arange(len(seconds)), first)
+    repeats = np.flatnonzero(first[place] != np.arange(len(seconds)))
     repeats = repeats[~_at_clock_change(timeline.local[repeats], timeline)]
     if len(times) < 2:
         return Spacing(None, 1.0, first[:0], 0.0, repeats)

@@ -1,5 +1,6 @@
 """When each row of a profile is, from the columns that tell the time."""
 
+import contextlib
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -8,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusplit.io.profiles.timestamps import DAY, EPOCH, HOUR, Stamps, from_numbers, read_stamps
+from gpusplit.io.profiles.timestamps import DAY, EPOCH, HOUR, Stamps, from_numbers, looks_like_time, read_stamps
 from gpusplit.io.tables.column_kinds import says, words_of
 
 Labels = Mapping[str, Sequence[str]]
@@ -55,6 +56,9 @@ def tells_time(header: str) -> bool:
 
 def _numbers(cells: Sequence[str]) -> np.ndarray | None:
     """Also of labels such as HE01, t0001 or 2*."""
+    with contextlib.suppress(ValueError):
+        plain = np.array(list(map(float, cells)))
+        return plain if 0 <= plain.min() <= plain.max() < 1e14 else None
     known = {cell: re.fullmatch(r"[A-Za-z_ ]{0,8}(\d{1,14}(?:[.,]\d+)?)[*A-Za-z]?", cell) for cell in set(cells)}
     values = {cell: float(found[1].replace(",", ".")) for cell, found in known.items() if found}
     return np.array([values[cell] for cell in cells]) if len(values) == len(known) else None
@@ -165,6 +169,17 @@ def _undated(columns: _Columns, has_coarser: bool) -> Timeline | None:
         steps[steps < 0] = np.median(steps)
         seconds = seconds[0] + np.append(0, np.cumsum(steps))
     return Timeline(seconds, is_measured=is_finer)
+
+
+def unreadable_row(cells: Sequence[str]) -> int | None:
+    """In a column of timestamps or numbers that cannot be read whole: a row that is unlike the others, or the first."""
+    if read_stamps(cells) or _numbers(cells) is not None:
+        return None
+    fitting = {cell: looks_like_time(cell) or _numbers([cell]) is not None for cell in set(cells)}
+    fits = [fitting[cell] for cell in cells]
+    if sum(fits) <= len(fits) / 2 or len(fits) < 3:  # words, or a label that is written only where it changes
+        return None
+    return fits.index(False) if False in fits else 0
 
 
 def read_timeline(labels: Labels) -> Timeline | None:

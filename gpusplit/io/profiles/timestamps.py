@@ -24,6 +24,7 @@ _TIME = re.compile(
     r"(?: ?(?P<utc>z\b|utc|gmt)?(?:(?P<sign>[-+])(?P<ahead>\d\d?):?(?P<more>\d\d)?$)?)?",
     re.IGNORECASE,
 )
+_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d)?")
 _COMPACT = re.compile(r"((?:19|20)\d{6})[:T _]?(\d\d)(\d\d)?(?:\d\d)?")
 
 
@@ -97,10 +98,22 @@ def from_numbers(values: np.ndarray) -> Stamps | None:
     return Stamps([seconds // DAY * DAY], seconds % DAY, offsets)
 
 
+def _plain_iso(cells: Sequence[str]) -> np.ndarray | None:
+    """The commonest form, with no time zone, all at once."""
+    if not _ISO.fullmatch(cells[0]) or len(set(map(len, cells))) > 1:
+        return None
+    try:
+        return np.array(cells, "datetime64[s]").astype(float)
+    except ValueError:
+        return None
+
+
 def read_stamps(cells: Sequence[str]) -> Stamps | None:
     """None unless every cell is a date, a time of day, or both."""
     if not (looks_like_time(cells[0]) or _COMPACT.fullmatch(cells[0]) or _DATE.search(cells[0])):
         return None
+    if (seconds := _plain_iso(cells)) is not None:
+        return Stamps([seconds // DAY * DAY], seconds % DAY, None)
     known = {cell: _split(cell[:100]) for cell in set(cells)}
     texts, times, offsets = zip(*map(known.__getitem__, cells), strict=True)
     days = _days(texts) if any(texts) else []

@@ -86,7 +86,7 @@ _PHYSICAL = (
     r"bearing|pressure|temperature|latency|delay|rtt|jitter|metric|hops|mtu|vlan|(?:travel|free flow) time|fft|"
     r"max ?speed|free speed|speed (?:kph|mph)|population|customers|"
     # History
-    r"commission\w*|built|build year|install(?:ed|ation) (?:year|date)|year installed|vintage|age|"
+    r"commission\w*|built|(?:operating|online|in service|start) (?:year|date)|build year|install(?:ed|ation) (?:year|date)|year installed|vintage|age|"
     r"created|updated|modified|"
     # Drawing and graph statistics
     r"colou?r|size|width|shape|style|graphics|viz|opacity|font|fill|degree|\w*centrality|betweenness|community|"

@@ -164,7 +164,7 @@ def check_leftovers(unused: Sequence[str], found: dict[str, Column], reading: Re
     likely = [
         name for name, word in words if re.search("fail|fault|outage|outrate|avail|mtbf|prob|(down|up)time", word)
     ]
-    if likely := [name for name in likely if "default" not in name.casefold()]:
+    if likely := [name for name in likely if not re.search("default|min(up|down)time|timebefore", parts(name)[0])]:
         reading.warn(
             f"{origin}: {listed(likely)} not used; if a failure figure is there, name it with "
             f"{reading.column_flag} K=NAME, where K is one of {', '.join(OUTAGE_ROLES)}; "

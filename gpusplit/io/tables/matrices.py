@@ -90,7 +90,7 @@ def table_of_entries(entries: Cells, origin: str, value: str, semicolons: bool) 
 def _links_of(entries: Cells, origin: str, semicolons: bool, reading: Reading) -> Table:
     mirrored = [ends for ends in entries if ends[::-1] in entries]
     is_symmetric = len(mirrored) == len(entries) and all(
-        entries[ends][1] == entries[ends[::-1]][1] for ends in mirrored
+        rough_number(entries[ends][1]) == rough_number(entries[ends[::-1]][1]) for ends in mirrored
     )
     rank = {label: place for place, label in enumerate(dict.fromkeys(row for row, _ in entries))}
     is_triangle = (

@@ -30,6 +30,7 @@ def is_number_or_flag(cell: object) -> bool:
     return (
         rough_number(text) is not None
         or words.word(text) in words.YES | words.NO | _MARKS
+        or rough_number(text.strip("()-−$€£ ")) is not None
         or bool(_NUMBER_WITH_MORE.fullmatch(text))
     )
 
@@ -41,8 +42,8 @@ def holds_figures(cells: Iterable[object]) -> bool:
 
 
 def _numbers_the_rows(cells: Sequence[str]) -> bool:
-    return len(cells) > 2 and cells[0] in ("0", "1") and all(
-        rough_number(cell) == int(cells[0]) + row for row, cell in enumerate(cells)
+    return len(cells) > 2 and rough_number(cells[0]) in (0, 1) and all(
+        rough_number(cell) == (rough_number(cells[0]) or 0) + row for row, cell in enumerate(cells)
     )  # fmt: skip
 
 
@@ -110,7 +111,11 @@ def unused_by_treatment(
         ):
             suspects[at] = None
     by_treatment: dict[str, list[str]] = defaultdict(list)
-    for at, cells in _cells(table, {at: kind.neutral if kind else () for at, kind in suspects.items()}).items():
+    # Graph tools give every edge a weight of 1.
+    neutral = {
+        at: kind.neutral if kind else (1,) * (parts(table.header[at])[0] == "weight") for at, kind in suspects.items()
+    }
+    for at, cells in _cells(table, neutral).items():
         if (kind := suspects[at]) and cells:
             by_treatment[kind.treatment].append(table.header[at])
         elif holds_figures(cells) and (ids_matter or not _numbers_the_rows(cells)):
