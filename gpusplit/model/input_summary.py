@@ -8,7 +8,9 @@ Range = tuple[float, float]
 
 
 def _span(ends: Range, unit: str = "") -> str:
-    low, high = ("unlimited" if end == math.inf else f"{end:,.6g}" if end < 1e6 else f"{end:.4g}" for end in ends)
+    low, high = (
+        "unlimited" if end == math.inf else f"{end:,.0f}" if 1e5 <= end < 1e9 else f"{end:,.6g}" for end in ends
+    )
     return (low if low == high else f"{low} to {high}") + f" {unit}" * bool(unit and ends[1] < math.inf)
 
 

@@ -56,7 +56,7 @@ def test_against_brute_force(seed):
         tuple("abcd"), tuple(Link(*link[:2], Law.up_down(*link[2:]), f"L{n}") for n, link in enumerate(links))
     )
     asked = {
-        "supplies": [{"name": f"G{n}", "node": node, "capacity": size, "q": q} for n, (node, size, q) in enumerate(UNITS)],
+        "supplies": [{"name": f"G{n}", "node": at, "capacity": mw, "q": q} for n, (at, mw, q) in enumerate(UNITS)],
         "demands": {"b": 40, "d": 70},
         "risk_groups": [{"group": "storm", "probability": STRIKES, "links": "L0", "supplies": "G2"}],
         "demand_profile": [{name: period[name] for name in ("duration", "b", "d")} for period in periods],

@@ -29,16 +29,29 @@ def posed(profile, **options):
 
 
 FORMATS = (
-    "%Y-%m-%d %H:%M", "%Y-%m-%dT%H:%M:%SZ", "%m/%d/%Y %I:%M %p", "%d/%m/%Y %H:%M", "%d.%m.%y %H:%M", "%d-%b-%Y %H:%M:%S",
-    "%b %d, %Y %H:%M", "%Y/%m/%d %H:%M:%S+10:00", "%Y%m%d%H%M", "%Y%m%d:%H%M", "%H:%M %d/%m/%Y", "%a %d %B %Y %H:%M",
-)  # fmt: skip
+    "%Y-%m-%d %H:%M",
+    "%Y-%m-%dT%H:%M:%SZ",
+    "%m/%d/%Y %I:%M %p",
+    "%d/%m/%Y %H:%M",
+    "%d.%m.%y %H:%M",
+    "%d-%b-%Y %H:%M:%S",
+    "%b %d, %Y %H:%M",
+    "%Y/%m/%d %H:%M:%S+10:00",
+    "%Y%m%d%H%M",
+    "%Y%m%d:%H%M",
+    "%H:%M %d/%m/%Y",
+    "%a %d %B %Y %H:%M",
+)
 
 
 @settings(max_examples=150, derandomize=True, deadline=None)
 @given(
-    st.dates(dt.date(1990, 1, 1), dt.date(2060, 1, 1)), st.sampled_from([1, 5, 15, 30, 60, 180]), st.integers(3, 120),
-    st.sampled_from(FORMATS), st.randoms(use_true_random=False),
-)  # fmt: skip
+    st.dates(dt.date(1990, 1, 1), dt.date(2060, 1, 1)),
+    st.sampled_from([1, 5, 15, 30, 60, 180]),
+    st.integers(3, 120),
+    st.sampled_from(FORMATS),
+    st.randoms(use_true_random=False),
+)
 def test_any_spelling_and_order_of_timestamps(day, minutes, count, spelling, rng):
     times = [dt.datetime.combine(day, dt.time(22)) + dt.timedelta(minutes=minutes * row) for row in range(count)]
     order = rng.sample(range(count), count)
@@ -72,18 +85,44 @@ def test_profiles_line_up_across_time_zones_and_spans():
     [
         ({"time": ["00:00", "00:30"], "load (kWh)": [30_000, 35_000]}, [0.5] * 2, [60, 70]),
         ({"hour": [0, 0, 1, 1], "minute": [0, 30, 0, 30], "load": DAY[:4]}, [0.5] * 4, DAY[:4]),
-        ({"date": ["2030-01-01"] * 4, "HE": [1, 1, 2, 2], "interval": [1, 2, 1, 2], "load": DAY[:4]}, [0.5] * 4, DAY[:4]),
+        (
+            {"date": ["2030-01-01"] * 4, "HE": [1, 1, 2, 2], "interval": [1, 2, 1, 2], "load": DAY[:4]},
+            [0.5] * 4,
+            DAY[:4],
+        ),
         ({"hour": [*range(1, 25)] * 2, "load": DAY * 2}, [1] * 48, DAY * 2),
         ({"year": [1] * 30 + [2] * 30, "hour": [*range(1, 31)] * 2, "load": [70] * 60}, [1] * 60, [70] * 60),
         ({"duration (min)": [30, 0, 90], "load": [50, 60, 70]}, [0.5, 1.5], [50, 70]),
         ({"duration": [2, 4], "load (MWh)": [100, 280]}, [2, 4], [50, 70]),
-        ({"scenario": [*"aabb"], "hour": [1, 2, 1, 2], "probability": [0.9, 0.9, 0.1, 0.1], "load": DAY[:4]}, [0.9, 0.9, 0.1, 0.1], DAY[:4]),
+        (
+            {"scenario": [*"aabb"], "hour": [1, 2, 1, 2], "probability": [0.9, 0.9, 0.1, 0.1], "load": DAY[:4]},
+            [0.9, 0.9, 0.1, 0.1],
+            DAY[:4],
+        ),
+        ({"date": ["2030-01-01"] * 3, "time": [45, 100, 115], "load": DAY[:3]}, [0.25] * 3, DAY[:3]),
+        ({"time (s)": [0, 900, 1800], "Day-ahead forecast": DAY[:3]}, [0.25] * 3, DAY[:3]),
+        (
+            {
+                "start": ["2030-01-01 00:00", "2030-01-01 06:00"],
+                "end": ["2030-01-01 06:00", "2030-01-01 08:00"],
+                "load": [50, 60],
+            },
+            [6, 2],
+            [50, 60],
+        ),
+        ({"time": ["00:00", "03:00", "09:00"], "weighting": [3, 6, 3], "load": DAY[:3]}, [3, 6, 3], DAY[:3]),
+        ({"time": ["00:00", "00:30"], "value": [30, 35], "unit": ["MWh"] * 2}, [0.5] * 2, [60, 70]),
         ({"hour": [1, 2], "load": ["50%", "100%"]}, [1, 1], [40, 80]),
         ({"hour": [1, 2], "load": [50, 60], "temperature": [3, 4], "price": [90, 95]}, [1, 1], [50, 60]),
-        ({"zone": ["North", "South"], "date": ["2030-01-01"] * 2} | {f"HE{n + 1}": [DAY[n] - 5, 5] for n in range(24)}, [1] * 24, DAY),
+        (
+            {"zone": ["North", "South"], "date": ["2030-01-01"] * 2}
+            | {f"HE{n + 1}": [DAY[n] - 5, 5] for n in range(24)},
+            [1] * 24,
+            DAY,
+        ),
         ({"node": ["North", "South"], "00:00": [50, 9], "00:15": [51, 9], "00:30": [52, 9]}, [0.25] * 3, [59, 60, 61]),
     ],
-)  # fmt: skip
+)
 def test_layouts_lengths_and_weights(profile, hours, demands):
     assert posed(profile) == (hours, demands, [], ())
 
@@ -103,6 +142,10 @@ def hourly(*hours):
         ({"hour": [1, 2, 3, "Spitze"], "load": DAY[:4]}, {}, "'Spitze'"),
         ({"time": ["2030-02-30 00:00", "2030-02-30 00:15", "2030-02-30 00:30"], "load": DAY[:3]}, {}, "cannot be read"),
         ([*DAY, 1476], {}, "may be a total"),
+        ([*DAY, 0], {}, "no demand at all"),
+        ({"interval": range(1, 97), "load": DAY * 4}, {}, "periods of 0.25 h"),
+        ({"time": ["00:00", "00:30"], "Energy": [30, 35]}, {}, "may be the energy"),
+        ({"time": ["00:00", "03:00"], "weight": [30, 30], "load": [50, 60]}, {}, "multiplied by its period's 3 h"),
         ([*DAY, -9999], {}, "may mark a missing number"),
         ([50, None, 60, 70], {}, "blank rows"),
         ([50_000, 70_000], {}, "875 times above"),

@@ -52,10 +52,12 @@ def test_harmless_columns_pass(header):
         ("Flowgate limit", "several links together"),
         ("Zone share", "may bear on the answer"),
         ("Emergency rating", "may bear on the answer"),
+        ("valid", "may bear on the answer"),
+        ("In-service year", "dates are not used"),
     ],
 )
 def test_others_are_named_with_their_treatment(header, says):
-    assert outcomes([LINK | {header: 7}], says, **AB) == approx([0.1, 0.1])
+    assert outcomes([LINK | {header: 2190}], says, **AB) == approx([0.1, 0.1])
 
 
 def test_what_changes_nothing_passes():

@@ -132,7 +132,7 @@ def pose_over_periods(network: object, request: Request, timing: Timing) -> tupl
         labelled = next(dated, labelled) if read.series or not labelled.times else labelled
     totals, column, share = demand_columns(question, by_kind["demands"], periods, scale, reading)
     tops = top_capacities(question, by_kind["links"], by_kind["supplies"], reading)
-    question, surpluses = with_surpluses(question, totals, column, share, reading)
+    supplies, surpluses = with_surpluses(question, totals, column, share, reading)
     tops = dict(sorted((tops | surpluses).items()))
     mean = float(stands_for[0] if np.ptp(stands_for) == 0 else math.fsum(stands_for) / periods)
     profiles = Profiles(
@@ -141,7 +141,7 @@ def pose_over_periods(network: object, request: Request, timing: Timing) -> tupl
         tuple(found.notes)[earlier:], found.unit,
     )  # fmt: skip
     found.warnings += closing_warnings(read, reading)
-    return concluded(question, request, found, profiles), profiles
+    return replace(concluded(question, request, found, profiles), supplies=supplies), profiles
 
 
 def in_period(question: Question, profiles: Profiles, period: int) -> Question:

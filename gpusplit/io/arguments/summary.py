@@ -12,6 +12,7 @@ from gpusplit.model.question import Question
 
 # Amounts that are so many times apart are probably in different units; less is enough if only some name theirs.
 FAR_APART, APART_WITHOUT_UNIT = 1e6, 200
+_ACCEPTING = option("ignore", ["sizes"])
 
 
 def _top(law: Law | PartialLaw) -> float | None:
@@ -57,7 +58,7 @@ def summary_of(question: Question, unit: str, profiles: Profiles | None = None) 
 
 def size_warnings(question: Question, summary: InputSummary, found: Findings) -> list[str]:
     demand = summary.periods.peak if summary.periods else summary.demand
-    if not demand or found.unconvertible:
+    if not demand or found.unconvertible or any(_ACCEPTING in warning for warning in found.warnings):
         return []
     bare = next(iter(found.without_unit), None) if found.unit else None
     factor, (least, most) = APART_WITHOUT_UNIT if bare else FAR_APART, summary.capacity_range or (0, math.inf)
@@ -78,4 +79,4 @@ def size_warnings(question: Question, summary: InputSummary, found: Findings) ->
         advice = (
             f"{shown(bare[1])} in {bare[0]} names no unit, and is taken to be in {found.unit}; state it with --unit"
         )
-    return [f"the demand of {demand:.6g} {cause}; {advice}, or give {option('ignore', ['sizes'])}"]
+    return [f"the demand of {demand:.6g} {cause}; {advice}, or give {_ACCEPTING}"]

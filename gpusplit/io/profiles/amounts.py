@@ -26,6 +26,13 @@ _ACCEPTING = option("ignore", ["sizes"])
 
 def as_rates(profile: Profile, lengths: np.ndarray, reading: Reading) -> Profile:
     """With each energy divided by the hours of its period."""
+    doubted = [name for name, holds in zip(profile.names, profile.holds, strict=True) if holds is Holds.MAYBE_ENERGY]
+    if doubted and (lengths != 1).any():
+        unit = reading.found.unit or "MW"
+        reading.warn(
+            f"{profile.origin}: {listed(doubted)} may be the energy of each period, but is read as a power; give "
+            f"{option('units', {doubted[0]: unit + 'h'})} or {option('units', {doubted[0]: unit})}"
+        )
     is_energy = np.array([each is Holds.ENERGY for each in profile.holds], bool)
     if not is_energy.any():
         return profile
@@ -58,6 +65,7 @@ def _check_demands(
         return
     doubted = [name for name, holds in zip(profile.names, profile.holds, strict=True) if holds is Holds.MAYBE_SHARE]
     shares = _as_shares(profile, profile.names[0], values, "demand_profile")
+    others = np.sort(totals)[-2 - len(totals) // 200 :][0]
     is_far = all(
         0 < peak * each < own / FAR or peak * each > max(FAR * own, installed) > own > 0 for each in (1, scale)
     )
@@ -71,17 +79,22 @@ def _check_demands(
             f"{origin}: {listed(doubted)} may hold shares of the listed demand, but is read as amounts; "
             f"give {shares} or {_ACCEPTING}"
         )
+    elif len(totals) >= FEWEST_TO_COMPARE and peak > STANDS_OUT * others > 0:
+        reading.warn(
+            f"{origin}, line {profile.lines[totals.argmax()]}: the demand of {peak:,.6g} is {peak / others:,.0f} times "
+            f"that of other high periods, and may be a total or a slip; mend it, or give {_ACCEPTING}"
+        )
     elif is_far:
         factor = f"{max(peak / own, own / peak):,.0f} times {'above' if peak > own else 'below'}"
         reading.warn(
             f"{origin}: its peak of {peak:,.6g} is {factor} the listed demand of {own:,.6g}; check its unit (--unit) "
             f"and its decimal mark (--decimal), or give {_ACCEPTING}"
         )
-    top, others = int(totals.argmax()), np.sort(totals)[-2 - len(totals) // 200 :][0]
-    if len(totals) >= FEWEST_TO_COMPARE and peak > STANDS_OUT * others > 0:
+    zeros = np.flatnonzero(totals == 0)
+    if len(totals) >= FEWEST_TO_COMPARE and 0 < len(zeros) < len(totals) / 4 and totals[totals != 0].min() > peak / 4:
         reading.warn(
-            f"{origin}, line {profile.lines[top]}: the demand of {peak:,.6g} is {peak / others:,.0f} times that of "
-            f"other high periods, and may be a total or a slip; mend it, or give {_ACCEPTING}"
+            f"{origin}, line {profile.lines[zeros[0]]}: {len(zeros):,} periods have no demand at all, unlike any of "
+            f"the others, and may be missing numbers; mend them, or give {_ACCEPTING}"
         )
     if -values.min() > values.max():
         reading.warn(
@@ -121,8 +134,8 @@ def demand_columns(
 
 def with_surpluses(
     question: Question, totals: np.ndarray, column: np.ndarray, share: np.ndarray, reading: Reading
-) -> tuple[Question, dict[int, np.ndarray]]:
-    """A negative net load becomes a supply that never fails. Also gives those supplies' amounts, by element."""
+) -> tuple[tuple[NodeLaw, ...], dict[int, np.ndarray]]:
+    """The supplies, with one that never fails for each load that goes negative; and those ones' amounts, by element."""
     supplies, tops = list(question.supplies), {}
     for load in np.flatnonzero((totals.min(axis=0) < 0)[column] & (share > 0)).tolist():
         surplus, node = np.maximum(0.0, -totals[:, column[load]]) * share[load], question.demands[load].node
@@ -130,7 +143,7 @@ def with_surpluses(
         listed_top = float(f"1e{math.ceil(math.log10(surplus.max()))}")  # round, as the integer tables prefer
         supplies.append(NodeLaw(node, Law.fixed(listed_top), f"surplus at {question.network.node_name(node)}"))
         reading.note("a negative demand is read as a supply that never fails, and that no demand scale changes")
-    return replace(question, supplies=tuple(supplies)), tops
+    return tuple(supplies), tops
 
 
 def _top(profile: Profile, place: int, law: Law, reading: Reading) -> np.ndarray:

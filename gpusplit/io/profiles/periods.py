@@ -9,6 +9,7 @@ from gpusplit.io.advice import listed, option, shown
 from gpusplit.io.profiles.series import Holds
 from gpusplit.io.profiles.spacing import Spacing, spacing_of
 from gpusplit.io.profiles.timeline import Labels, Timeline, ranks_within, read_timeline, unreadable_row
+from gpusplit.io.profiles.timestamps import HOUR
 from gpusplit.io.reading import Reading
 from gpusplit.io.tables.column_kinds import says
 from gpusplit.model.errors import InputError
@@ -73,6 +74,15 @@ def timed(profile: Profile, has_ignored_columns: bool, reading: Reading) -> Prof
     if timeline is None:
         return profile
     spacing = spacing_of(timeline)
+    if timeline.durations is not None and not profile.has_durations:
+        profile = replace(profile, hours=timeline.durations / HOUR, has_durations=True)
+    elif (
+        profile.weights is not None
+        and timeline.is_measured
+        and np.allclose(profile.weights[:-1] * HOUR, np.diff(timeline.seconds))
+    ):
+        # As in PyPSA, the weights are the steps between the timestamps.
+        profile = replace(profile, hours=profile.weights, weights=None, has_durations=True)
     hours = profile.hours if profile.has_durations else spacing.hours
     profile = replace(profile, timeline=timeline, spacing=spacing, hours=hours)
     is_plain = not has_ignored_columns and profile.weights is None and not _stacked_by(profile)
@@ -110,7 +120,8 @@ def warn_of_times(profile: Profile, hours: float | None, reading: Reading) -> No
             reading.warn(
                 f"{origin}: the periods repeat for each of the {count:,} values of {shown(name)}, and the figures are "
                 f"the sum over them all; if they are scenarios, {option('period_hours', step / count)} gives their "
-                f"mean; or give {option('ignore', ['repeats'])}"
+                f"mean; if they are loads, give them the network's names; "
+                f"or give {option('ignore', ['repeats'])}"
             )
         return
     if spacing and len(spacing.repeats) and not (profile.weights is not None or reading.ignores("repeats")):
@@ -122,6 +133,11 @@ def warn_of_times(profile: Profile, hours: float | None, reading: Reading) -> No
         )
     if is_weighted or reading.ignores("gaps"):
         return
+    if hours is None and (guess := _length_by_count(profile)):
+        reading.warn(
+            f"{origin}: its {len(profile):,} rows count as 1 h each, but so many are often periods of {guess:g} h; give "
+            f"{option('period_hours', guess)} or {option('period_hours', 1)}"
+        )
     if spacing is None:
         _warn_of_blank_rows(profile, reading)
     elif spacing.hours is None and spacing.usual != 1 and (spacing.usual < 1 or 2 * len(spacing.gaps) >= len(profile)):
@@ -139,17 +155,24 @@ def warn_of_times(profile: Profile, hours: float | None, reading: Reading) -> No
         )
 
 
+def _length_by_count(profile: Profile) -> float | None:
+    """With no times to go by: the length that makes the rows one year, or one day if they are numbered as periods."""
+    if profile.hours is not None or (profile.timeline and profile.timeline.is_dated) or len(profile.times) > 1:
+        return None
+    name = next(iter(profile.times), "")
+    spans = () if says(name, "hours?|hr|he|h") else (8760, 8784, *[24] * says(name, "period|interval|slot|sp"))
+    return next((1 / parts for parts in (2, 4, 6, 12) for span in spans if len(profile) == parts * span), None)
+
+
 def _warn_of_unreadable(profile: Profile, reading: Reading) -> None:
-    for name, cells in (
-        profile.times.items()
-        if not (profile.timeline and profile.timeline.is_dated and profile.hours is not None)
-        else ()
-    ):
+    if profile.timeline and profile.timeline.is_dated and profile.hours is not None:
+        return
+    for name, cells in profile.times.items():
         if (row := unreadable_row(cells)) is not None:
             reading.warn(
                 f"{profile.origin}, line {profile.lines[row]}: {shown(name)} cannot be read as times, as with "
-                f"{shown(cells[row])}, so it tells neither the periods' length nor whether each row is one; mend it, or "
-                f"give --period-hours H with {reading.ignoring(name)}"
+                f"{shown(cells[row])}, so it tells neither the periods' length nor whether each row is one; mend it, "
+                f"or give --period-hours H with {reading.ignoring(name)}"
             )
             return
 
@@ -246,5 +269,10 @@ def lengths_and_weights(
         return lengths, lengths
     if not all(each.weights is not None and np.allclose(each.weights, weights) for each in weighted):
         raise InputError(f"{listed(each.origin for each in weighted)} give the periods different weights")
-    # A weight that is the step between timestamps, as in PyPSA, states the same hours again.
-    return lengths, lengths if np.allclose(weights, lengths) and hours is None else lengths * weights
+    if hours is None and (lengths != 1).any() and not told[0].has_durations:
+        reading.warn(
+            f"{weighted[0].origin}: each weight is multiplied by its period's {lengths[0]:g} h; "
+            f"{option('period_hours', float(lengths[0]))} confirms that, "
+            f"and {option('period_hours', 1)} takes them as hours"
+        )
+    return lengths, lengths * weights

@@ -15,7 +15,7 @@ from gpusplit.io.numbers import rough_number
 from gpusplit.io.profiles.layouts import Find, key_column, spread_names, unfold_periods
 from gpusplit.io.profiles.periods import Profile, timed
 from gpusplit.io.profiles.series import Series
-from gpusplit.io.profiles.timeline import tells_time
+from gpusplit.io.profiles.timeline import mentions_time, tells_time
 from gpusplit.io.profiles.timestamps import looks_like_time
 from gpusplit.io.reading import Reading
 from gpusplit.io.tables.column_kinds import is_weather_or_price, says, words_of
@@ -44,6 +44,7 @@ class _Sorted:
     times: list[int] = field(default_factory=list)
     others: list[int] = field(default_factory=list)
     """Labels that tell no time, such as a scenario."""
+    ignored: list[int] = field(default_factory=list)
     identifiers: list[int] = field(default_factory=list)
     durations: list[int] = field(default_factory=list)
     weights: list[int] = field(default_factory=list)
@@ -83,10 +84,15 @@ def _is_text(cells: Sequence[str]) -> bool:
     return not any(re.match(r"[-+−]?[.,]?\d", cell) for cell in cells)
 
 
+def _is_label(cells: Sequence[str]) -> bool:
+    return _is_text(cells) or (_counts_up(cells) and cells[0] in ("0", "1"))
+
+
 def _sort_columns(series: Series, find: Find, loosely: Find, reading: Reading) -> _Sorted:
     columns = _Sorted()
     for at, name in enumerate(series.header):
         if name and reading.ignores(name):
+            columns.ignored += [] if mentions_time(name) else [at]
             continue
         if found := find(name) if name else []:
             columns.members[at] = found
@@ -103,7 +109,7 @@ def _sort_columns(series: Series, find: Find, loosely: Find, reading: Reading) -
             columns.durations.append(at)
         elif says(name, _WEIGHT):
             columns.weights.append(at)
-        elif tells_time(name) and not loosely(name):
+        elif not loosely(name) and (tells_time(name) or (mentions_time(name) and _is_label(cells))):
             columns.times.append(at)
         else:
             bare = name_of(_UNIT.sub("", name))
@@ -115,6 +121,8 @@ def _sort_columns(series: Series, find: Find, loosely: Find, reading: Reading) -
             elif found or not is_weather_or_price(name):
                 columns.members[at] = found
                 columns.with_units |= set() if loosely(name) else {at}
+            else:
+                reading.note(f"{series.origin}: {shown(name)} is not used")
     return columns
 
 
@@ -132,6 +140,12 @@ def _laid_out(series: Series, find: Find, known: Sequence[str], reading: Reading
             f"{series.origin}: there are only columns that tell the time, or hold no amounts: {listed(series.header)}"
         )
     _drop_sums(series, columns, reading)
+    series.take_unit_from([at for at in columns.others if says(series.header[at], "^(?:units?|uom|einheit)$")])
+    # Setting aside the column that tells zones or scenarios apart leaves their rows stacked.
+    periods = len(set(zip(*map(series.cells, columns.times), strict=True))) if columns.ignored else 0
+    columns.others += [
+        at for at in columns.ignored if periods * len(set(series.cells(at))) == len(series.rows) > periods
+    ]
     return columns
 
 

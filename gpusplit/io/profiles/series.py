@@ -24,7 +24,7 @@ from gpusplit.io.tables.column_kinds import says
 from gpusplit.io.tables.columns import Column
 from gpusplit.io.tables.delimited import Row, delimited_rows
 from gpusplit.io.tables.headers import unit_texts
-from gpusplit.io.tables.opening import HEADER_WITHIN, open_table, rows_below
+from gpusplit.io.tables.opening import HEADER_WITHIN, open_table, rows_above, rows_below
 from gpusplit.io.tables.scales import column_scales
 from gpusplit.io.tables.table import Memo, RowSource, Table, name_of
 from gpusplit.io.tables.totals import is_total
@@ -41,7 +41,7 @@ _STATISTIC = re.compile(
     r"\.?(?: ?[(\[].*| \w+)?:?"
 )
 _UNIT_CELL = re.compile(r"[kMG](?:Wh?|VA)|[kMG]?bps")
-_ENERGY = re.compile(r"(?i)(?<![a-z])([kmgt]w)h(?![a-z])( ?/ ?h\b)?")
+_ENERGY = re.compile(r"(?:(?<![A-Za-z])|(?=[KMGT]W))((?i:[kmgt]w))[hH](?![a-z])( ?/ ?h\b)?")
 _SHARE = r"%|percent\w*|pct|pu|p u|per unit|cf|capacity factor|fraction|normali[sz]ed"
 # The label of a row of totals stands in one of the first columns.
 LABELS_WITHIN = 5
@@ -101,9 +101,8 @@ def _from_file(path: Path, reading: Reading) -> Table:
 
     mark = max(fits, key=fitness)
     line, header = fits[mark][1]
-    return Table(
-        origin, "table", header, line, partial(rows_below, choices[mark], origin, (line, header), mark), mark == ";"
-    )
+    below = partial(rows_below, choices[mark], origin, (line, header), mark)
+    return Table(origin, "table", header, line, below, mark == ";", rows_above(choices[mark], (line, header)))
 
 
 def _from_python(source: Any, reading: Reading) -> Table:
@@ -128,6 +127,7 @@ class Holds(Enum):
     AMOUNT = "amounts"
     ENERGY = "energy in the period"
     SHARE = "shares of the listed amounts"
+    MAYBE_ENERGY = "amounts, though the header or the title speaks of energy"
     MAYBE_SHARE = "amounts, though the header speaks of shares"
 
 
@@ -147,6 +147,7 @@ class Series:
         table = _from_file(Path(source), reading) if self.is_file else _from_python(source, reading)
         self.origin, self.header, self._reading = table.origin, [name_of(name) for name in table.header], reading
         self.rows = list(table.rows())
+        self._title = " ".join(str(cell) for _, cells in table.above for cell in cells)
         self._cells: dict[int, list[str]] = {}
         self.unit_header: str | None = None
         """After a change of layout, the header that names the unit of all the amounts."""
@@ -181,6 +182,15 @@ class Series:
             self._reading.note(f"{self.origin}, line {numbers}: a total or another statistic, left out")
             self.rearrange(self.header, [row for row in self.rows if row[0] not in lines])
         not_empty(self.rows, self.origin)
+
+    def take_unit_from(self, positions: list[int]) -> None:
+        """A column that names the unit of each row's amounts."""
+        for at in positions:
+            if len(named := set(self.cells(at))) > 1:
+                raise InputError(
+                    f"{self.origin}: the rows are in different units, {listed(sorted(named))}; bring them to one"
+                )
+            self.unit_header = f"amount ({named.pop()})"
 
     def cells(self, position: int) -> list[str]:
         if position not in self._cells:
@@ -241,7 +251,12 @@ class Series:
         energy = _ENERGY.search(text)
         texts = (energy[1],) if energy else (given,) if given else unit_texts(name, "demand", reading) if text else ()
         scale = column_scales({"demand": Column(position, name, texts)}, reading, self.origin)["demand"]
-        return scale, Holds.ENERGY if energy and not energy[2] else Holds.AMOUNT
+        if energy:
+            return scale, Holds.AMOUNT if energy[2] else Holds.ENERGY
+        is_open = given is None and not texts
+        return scale, Holds.MAYBE_ENERGY if is_open and (
+            says(text, "energy|energie") or _ENERGY.search(self._title)
+        ) else Holds.AMOUNT
 
 
 def _number(reader: NumberReader, name: str, scale: Fraction, cell: Any) -> float:

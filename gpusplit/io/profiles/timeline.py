@@ -5,7 +5,8 @@ import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from datetime import date
-from typing import NamedTuple
+from itertools import permutations
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,11 +18,18 @@ Labels = Mapping[str, Sequence[str]]
 
 _HOUR = r"h|hr|he|hb|hours?|hour(?:ending|beginning|of\w+)|stunde|heure|hora|uur|ora"
 _MINUTE = r"min|minutes?"
-_STEP = r"t|sp|(?:settlement|trading|time)?(?:period|interval|step|slot)|time|snapshot|zeit|block|quarter hour|qh"
+_STEP = (
+    r"t|sp|(?:settlement|trading|time)?(?:period|interval|step|slot)|time|snapshot|(?:uhr)?zeit|block|quarter hour|qh"
+)
 _DATE = r"\w*date\w*|\w*timestamp\w*|datum|fecha|epoch|utc|mtu"
 _DAY = r"\w*day|tag|jour|doy"
 _COARSE = r"week|month|mon|quarter|year|yr|season|jahr|monat|dst\w*|holiday|weekend|dayofweek|time ?zone|tz"
 _ROW_NUMBER = r"^(?:unnamed(?: \d+)?|index|level \d|no|row|column \d+)$"
+_ANY_TIME = "|".join((_HOUR, _MINUTE, _STEP, _DATE, _DAY, _COARSE, _ROW_NUMBER))
+_FILLER = (
+    r"end|ending|beginning|start|starting|from|to|von|bis|of|the|in|local|standard|index|id|no|nr|number|stamp|flag|"
+    r"oper\w*|opr|delivery|settlement|trading|market|repeated|s|sec|seconds|gmt|[a-z]{1,2}[sdp]?t"
+)
 _AMOUNT = r"load|demand|last|output|generation|[kmg]wh?"
 # Periods in a day that can only be half-hours, quarter-hours and the like.
 _A_DAY = (48, 72, 96, 144, 288, 720, 1440)
@@ -35,6 +43,8 @@ class Timeline(NamedTuple):
     """The labels tell how far apart the rows are. Otherwise they only count them, and a count is taken as an hour."""
     swapped: np.ndarray | None = None
     """`local` with day and month the other way round, where that fits too."""
+    durations: np.ndarray | None = None
+    """In seconds, where each row has a start and an end, and they differ in length."""
 
     @property
     def seconds(self) -> np.ndarray:
@@ -45,13 +55,19 @@ class Timeline(NamedTuple):
         return bool(np.sign(np.diff(self.seconds)).sum() < 0)
 
     def rows(self, chosen: np.ndarray) -> "Timeline":
-        return Timeline(*(each[chosen] if isinstance(each, np.ndarray) else each for each in self))  # type: ignore[arg-type]
+        arrays: dict[str, Any] = {
+            name: each[chosen] for name, each in self._asdict().items() if isinstance(each, np.ndarray)
+        }
+        return self._replace(**arrays)
+
+
+def mentions_time(header: str) -> bool:
+    return not words_of(header) or (says(header, _ANY_TIME) and not says(header, _AMOUNT))
 
 
 def tells_time(header: str) -> bool:
-    pattern = "|".join((_HOUR, _MINUTE, _STEP, _DATE, _DAY, _COARSE, _ROW_NUMBER))
-    is_minimum = says(header, "min") and words_of(header) != "min"
-    return not words_of(header) or (says(header, pattern) and not says(header, _AMOUNT) and not is_minimum)
+    """Whether the header speaks of nothing else, unlike "Day-ahead forecast" or "Holiday Park"."""
+    return bool(re.fullmatch(rf"(?:(?:{_ANY_TIME}|{_FILLER})(?: |$))*", words_of(header))) and mentions_time(header)
 
 
 def _numbers(cells: Sequence[str]) -> np.ndarray | None:
@@ -72,6 +88,28 @@ def ranks_within(groups: np.ndarray) -> np.ndarray:
     return ranks
 
 
+def _numbers_as_stamps(name: str, cells: Sequence[str], values: np.ndarray) -> Stamps | None:
+    """Serial dates; times with a unit; and times of day that are written as 1345, as 13.45 or as a share of the day."""
+    if says(name, f"{_DATE}|time|zeit") and (serial := from_numbers(values)):
+        return serial
+    if not says(name, f"time|t|(?:uhr)?zeit|{_HOUR}") or len(values) < 3:
+        return None
+    unit = next((size for word, size in (("s|sec|seconds", 1), (_MINUTE, 60)) if says(name, word)), None)
+    if unit and says(name, "time|t|zeit"):
+        return Stamps([], values * unit, None)
+    if values.max() <= 1 and says(name, "time|(?:uhr)?zeit") and len(np.unique(values)) > 2:
+        return Stamps([], np.round(values * DAY / 60) * 60, None)
+    digits = (
+        np.round(values * 100)
+        if values.max() <= 24 and any(re.search(r"[.,][14]5$|[.,]30?$", cell) for cell in cells[:9])
+        else values
+    )
+    hours, minutes = np.divmod(digits, 100)
+    if 100 <= digits.max() <= 2400 and minutes.max() < 60 and not (minutes % 5).any():
+        return Stamps([], hours * HOUR + minutes * 60, None)
+    return None
+
+
 class _Columns:
     """The label columns, sorted into timestamps and numbers."""
 
@@ -81,7 +119,7 @@ class _Columns:
         for name, cells in labels.items():
             stamps = read_stamps(cells)
             if not stamps and (values := _numbers(cells)) is not None:
-                stamps = from_numbers(values) if says(name, f"{_DATE}|time|zeit") else None
+                stamps = _numbers_as_stamps(name, cells, values)
                 self.numbers |= {} if stamps else {name: values}
             self.stamps += [stamps] if stamps else []
         self.stamps.sort(key=lambda each: each.offsets is None)
@@ -124,13 +162,18 @@ def _within_days(days: np.ndarray, columns: _Columns) -> tuple[np.ndarray, bool]
         seconds, is_finer = _by_hour(hours, columns)
         return seconds - HOUR * (seconds.min() > 0 and not is_finer), is_finer
     count = columns.take(_STEP) if hours is None else hours
-    if count is None or count.max() > 1.1 * (most := np.unique(days, return_counts=True)[1].max()) and most > 23:
-        count = ranks_within(days) if count is None else count - _least_by_day(days, count)
+    most = np.unique(days, return_counts=True)[1].max()
+    if count is None:
+        count = ranks_within(days)
+    elif most > 23 and count.max() > 1.1 * most:  # it runs on from day to day
+        count = count - _least_by_day(days, count)
     else:
         count = count - min(1, count.min())
     usual = Counter(len(set(each)) for each in _by_day(days, count)).most_common(1)[0][0]
     a_day = next((each for each in _A_DAY if abs(usual - each) <= each / 24), None)
-    return (count * DAY / a_day, True) if a_day else (count * min(HOUR, DAY / (count.max() + 1) * 25 / 24), False)
+    if a_day:
+        return count * DAY / a_day, True
+    return count * (HOUR if count.max() < 25 else DAY / (count.max() + 1)), False
 
 
 def _by_day(days: np.ndarray, values: np.ndarray) -> list[np.ndarray]:
@@ -199,4 +242,20 @@ def read_timeline(labels: Labels) -> Timeline | None:
     else:
         within, is_measured = _within_days(days[0], columns)
     local, *others = (each + within for each in days)
-    return Timeline(local, clock.offsets if clock else None, True, is_measured, *others)
+    offsets = clock.offsets if clock else None
+    return Timeline(local, offsets, True, is_measured, others[0] if others else None, _durations(columns.stamps))
+
+
+def _durations(stamps: Sequence[Stamps]) -> np.ndarray | None:
+    """If each row ends where the next begins."""
+    moments = [
+        each.days[0] + (0 if each.times is None else each.times) - (0 if each.offsets is None else each.offsets)
+        for each in stamps
+        if each.days
+    ]
+    for starts, ends in permutations(moments[:4], 2):
+        if len(starts) > 1 and (ends > starts).all() and (ends[:-1] == starts[1:]).all():
+            lengths = ends - starts
+            # One odd row among many is a change of the clocks.
+            return lengths if (lengths != np.median(lengths)).mean() > 0.05 else None
+    return None

@@ -52,6 +52,13 @@ NOT_MODELLED = (
 # Of a link it is a loss. Of a generator it only sets the fuel that is burnt.
 LINK_EFFICIENCY = NotModelled(r"efficiency|eff|eta", NOT_MODELLED[1].treatment, neutral=(1, 100))
 
+START_OF_SERVICE = (
+    r"commission\w*|built|cod|vintage|(?:build|operating|online|in service|start|install(?:ed|ation)) (?:year|date)|"
+    r"(?:year|date) (?:installed|in)"
+)
+"""Harmless, as long as it lies in the past."""
+DATES = NOT_MODELLED[-1].treatment
+
 CAPACITY = r"\w*capacit\w+|cap|ratings?|rate [abc]|bandwidth|link speed|throughput|p ?max|[ps] nom|nameplate|[kmg]va"
 FAILURE = (
     r"fail\w*|faults?|outages?|out rate|(?:un)?avail\w*|(?:un)?reliab\w+|e?for ?d?|mt[bt][fr]|repair\w*|prob\w*|"
@@ -64,16 +71,17 @@ REVERSE = (
 # These outweigh a harmless word beside them, as in "voltage limit" or "zone share".
 _TELLING = (
     rf"{CAPACITY}|{FAILURE}|{DEMAND}|derat\w+|limits?|count|number of|share|status|service|closed|open(?:ed)?|valve|"
-    r"[kmg]w|[kmg]?bps|is|has|risk|srlg|members?|active|direction"
+    r"[kmg]w|[kmg]?bps|is|has|risk|srlg|members?|active|direction|flow|factor"
 )
 # These are harmless even beside a telling word, as in "MVAr load".
 _SURELY_HARMLESS = (
     r"[km]? ?var|reactive|q ?(?:min|max)|base (?:mva|kv)|ramp\w*|inertia|heat rate|min (?:up|down) time|"
-    r"transient|tran out rate|momentary|speed limit|mw inj|cos phi|power factor|^(?:q[ft]|pt)$"
+    r"transient|tran out rate|momentary|speed limit|free flow|"
+    r"mw inj|cos phi|power factor|^(?:q[ft]|pt)$"
 )
 _OF_SUPPLIES = (
     r"p ?min|min(?:imum)? (?:stable|gen\w*|output|load|power|mw|p)|efficiency|hr (?:avg|incr)|output pct|"
-    r"start(?: ?up)?|shut ?down|must run|fuel|damping|committable"
+    r"start(?: ?up)?|shut ?down|must run|fuel (?:use|consumption|type|code)|damping|committable"
 )
 _PHYSICAL = (
     # Impedances and voltages
@@ -82,21 +90,20 @@ _PHYSICAL = (
     r"(?:tr|turns) ratio|shift|frequency hz|hz|"
     # Places, sizes and travel
     r"[xyz]|lat|latitude|lon|lng|long|longitude|easting|northing|coord\w*|geo\w*|wkt|pos|position|elev\w*|altitude|"
-    r"height|depth|srid|crs|length|len|dist|distance|km|miles|diameter|diam|roughness|cross section|slope|grade|"
+    r"height|depth|srid|crs|length|leng?|dist|"
+    r"distance|km|miles|diameter|diam|roughness|cross section|slope|grade|"
     r"bearing|pressure|temperature|latency|delay|rtt|jitter|metric|hops|mtu|vlan|(?:travel|free flow) time|fft|"
-    r"max ?speed|free speed|speed (?:kph|mph)|population|customers|"
-    # History
-    r"commission\w*|built|(?:operating|online|in service|start) (?:year|date)|build year|install(?:ed|ation) (?:year|date)|year installed|vintage|age|"
-    r"created|updated|modified|"
+    r"max ?speed|free speed|speed (?:kph|mph)|population|customers|age|created|updated|modified|"
     # Drawing and graph statistics
-    r"colou?r|size|width|shape|style|graphics|viz|opacity|font|fill|degree|\w*centrality|betweenness|community|"
+    r"colou?r|(?:node|font|label) size|width|shape|style|graphics|viz|opacity|font|fill|degree|\w*centrality|betweenness|community|"
     r"modularity|cluster|bipartite|street count|internal|hyperedge|"
     # Words for people
     r"notes?|comments?|remarks?|description|owner|operator|country|url"
 )
 _IDENTIFIER = (
-    r"ids?|uid|uuid|guid|\w{1,3}id|key|index|idx|unnamed|name|label|code|ref|serial|ckt|circuit|asn|"
-    r"(?<=\w )(?:no|nr|number)$|type|class|category|kind|group|area|\w*zon(?:e|es|al)|region|layer|version"
+    r"(?:ids?|(?:u|uu|gu|osm|f|g|o|pt|object|node|link|edge|bus|gen)id|key|index|idx|unnamed|name|label|code|ref|serial|"
+    r"ckt|circuit|asn|(?<=\w )(?:no|nr|number)|type|class|category|kind|group|area|\w*zon(?:e|es|al)|region|layer|version)"
+    r"(?: \d+)?$|^id"
 )
 
 
@@ -124,12 +131,16 @@ def is_identifier(header: str) -> bool:
     return says(header, _IDENTIFIER) and not says(header, _TELLING)
 
 
-def is_harmless(header: str, of_supplies: bool = False) -> bool:
-    """Whether it is known to have no bearing on what can flow, or on what fails."""
-    if says(header, f"{_MONEY_AND_EMISSIONS}|{_SURELY_HARMLESS}") or (of_supplies and says(header, _OF_SUPPLIES)):
+def is_harmless(header: str, table: str = "") -> bool:
+    """Whether it is known to have no bearing on what can flow, or on what fails. `table` is its column option."""
+    if says(header, f"{_MONEY_AND_EMISSIONS}|{_SURELY_HARMLESS}"):
+        return True
+    if (table == "supply_columns" and says(header, _OF_SUPPLIES)) or (
+        table == "node_columns" and says(header, "^size$")
+    ):
         return True
     bare = re.sub(r"\(.*?\)|\[.*?\]", "", header)
-    return says(bare, f"{_PHYSICAL}|{_IDENTIFIER}") and not says(header, _TELLING)
+    return says(bare, f"{_PHYSICAL}|{_IDENTIFIER}|{START_OF_SERVICE}") and not says(header, _TELLING)
 
 
 def is_weather_or_price(header: str) -> bool:

@@ -64,7 +64,7 @@ def rows_below(rows: RowSource, origin: str, header: Row, delimiter: str) -> Ite
     check_count(count, "rows", origin)
 
 
-def _above(rows: RowSource, header: Row) -> tuple[Row, ...]:
+def rows_above(rows: RowSource, header: Row) -> tuple[Row, ...]:
     return tuple(row for row in takewhile(lambda row: row[0] < header[0], rows()) if any(row[1]))
 
 
@@ -119,7 +119,7 @@ def text_table(text: str, origin: str, required: Sequence[str], reading: Reading
     if header[1][0] == "#" and _is_even(rows, (header[0], header[1][1:])):  # the header is written as a comment
         header = header[0], header[1][1:]
     below = partial(rows_below, rows, origin, header, delimiter)
-    return Table(origin, "table", header[1], header[0], below, delimiter == ";", _above(rows, header)), rows
+    return Table(origin, "table", header[1], header[0], below, delimiter == ";", rows_above(rows, header)), rows
 
 
 def under_any_separator(text: str, origin: str, read: Callable[[RowSource, str], Table | None]) -> Table | None:
@@ -160,7 +160,7 @@ def sheet_table(book: workbook.Workbook, name: str, required: Sequence[str], rea
         return ((line, cells[: len(header[1])]) for line, cells in rows())
 
     below = partial(rows_below, within_header, book.origin, header, ",")
-    return Table(book.origin, "xlsx", header[1], header[0], below, above=_above(rows, header))
+    return Table(book.origin, "xlsx", header[1], header[0], below, above=rows_above(rows, header))
 
 
 def open_table(source: Any, required: Sequence[str], reading: Reading) -> Table:

@@ -2,7 +2,8 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from datetime import date
 from itertools import islice
 
 from gpusplit.io.advice import listed, option, shown
@@ -71,7 +72,12 @@ def _is_explained_by_another(header: str, match: Match) -> bool:
     return _HARMLESS_BESIDE.get(parts(header)[1]) in others
 
 
-def _cells(table: Table, neutral: dict[int, Collection[float]]) -> dict[int, list[str]]:
+def _reaches_the_future(table: Table, position: int) -> bool:
+    text = " ".join({str(cells[position]) for _, cells in table.rows()})
+    return any(int(year) > date.today().year for year in re.findall(r"(?<![\d.])2[01]\d\d(?!\d)", text))
+
+
+def _cells(table: Table, neutral: Mapping[int, Collection[float]]) -> dict[int, list[str]]:
     """By position, some cells that are neither blank nor neutral. A long table is read again only to find a first."""
 
     def counts(cell: object, at: int) -> bool:
@@ -97,28 +103,30 @@ def unused_by_treatment(
     earlier = [each for each in (*found.warnings, *(each.warning for each in found.caveats)) if table.origin in each]
     judged = {doubt.column.position for doubt in match.doubts} | match.also_used
     suspects: dict[int, kinds.NotModelled | None] = {}
+    by_treatment: dict[str, list[str]] = defaultdict(list)
     for at, name in match.left_over():
         if at in judged or name in known or any(shown(name) in warning for warning in earlier):
             continue
-        if kind := kinds.not_modelled(name, of_links):
+        if kinds.says(name, kinds.START_OF_SERVICE) and _reaches_the_future(table, at):
+            by_treatment[kinds.DATES].append(name)
+        elif kind := kinds.not_modelled(name, of_links):
             if reading.needs_capacity or not kind.is_amount:
                 suspects[at] = kind
         elif (ids_matter and kinds.is_identifier(name)) or not (
-            kinds.is_harmless(name, of_supplies=reading.column_option == "supply_columns")
+            kinds.is_harmless(name, reading.column_option)
             or _gave_way(name, reading)
             or (not reading.needs_capacity and _is_amount(name, table.sample(at)))
             or _is_explained_by_another(name, match)
         ):
             suspects[at] = None
-    by_treatment: dict[str, list[str]] = defaultdict(list)
     # Graph tools give every edge a weight of 1.
     neutral = {
         at: kind.neutral if kind else (1,) * (parts(table.header[at])[0] == "weight") for at, kind in suspects.items()
     }
     for at, cells in _cells(table, neutral).items():
-        if (kind := suspects[at]) and cells:
+        if (kind := suspects[at]) and (holds_figures(cells) or re.search(r"\d\d", " ".join(cells))):
             by_treatment[kind.treatment].append(table.header[at])
-        elif holds_figures(cells) and (ids_matter or not _numbers_the_rows(cells)):
+        elif not kind and holds_figures(cells) and (ids_matter or not _numbers_the_rows(cells)):
             by_treatment[""].append(table.header[at])
     return by_treatment
 
