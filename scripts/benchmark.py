@@ -35,6 +35,7 @@ SECTIONS = {
     "first-run": first_run.first_run,
     "reading": reading.reading,
     "reducing": reducing.reducing,
+    "profiles": reading.profiles,
     "sweep": workflow.sweep,
 }
 

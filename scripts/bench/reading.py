@@ -4,11 +4,16 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Callable
+from datetime import datetime, timedelta
 from pathlib import Path
 
 from bench.common import ROOT, header, row
 from bench.releases import first_release
+from gpusplit import Law
+from gpusplit.io.arguments import split_options
+from gpusplit.io.arguments.profiles import Timing, pose_over_periods
 
 TABLES: dict[str, tuple[int, str, Callable[[int], str]]] = {
     "plain": (
@@ -40,6 +45,28 @@ def _read(code: Path, table: Path) -> list[float]:
     """Seconds, and the peak in MiB."""
     command = [sys.executable, "-P", "-c", TIMED, str(table)]
     return list(map(float, subprocess.check_output(command, env=os.environ | {"PYTHONPATH": str(code)}).split()))
+
+
+def profiles() -> None:
+    """A million periods, and a workbook whose every row has a formatted cell in its last column."""
+    import openpyxl
+
+    header("File", "Rows", "Now, s")
+    tables = {"supplies": {"0": Law.fixed(300)}, "demands": {"15": 290}}
+    with tempfile.TemporaryDirectory() as folder:
+        path, start = Path(folder, "hours.csv"), datetime(2000, 1, 1)
+        lines = (f"{start + timedelta(hours=n)},{200 + n % 9000 / 100}" for n in range(1_000_000))
+        path.write_text("\n".join(["time,load", *lines]), encoding="utf-8")
+        began = time.process_time()
+        pose_over_periods("dodecahedron", split_options(tables)[0], Timing(path))
+        row("a profile with timestamps", "1,000,000", time.process_time() - began)
+        book = openpyxl.Workbook()
+        book.active.append(["from", "to"])
+        for n in range(4000):
+            book.active.append([n, n + 1])
+            book.active.cell(n + 2, 16_384).number_format = "0.0"
+        book.save(path := Path(folder, "links.xlsx"))
+        row("a workbook formatted out to XFD", "4,000", _read(ROOT, path)[0])
 
 
 def reading() -> None:

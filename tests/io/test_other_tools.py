@@ -110,7 +110,8 @@ def test_a_demand_profile(files, tool):
 # Each table of units; the units that it stands for; and what one warning must name, if there must be one.
 SUPPLIES = {
     "EIA-860": (
-        "Plant Code,Generator ID,Bus,Technology,Capacity (MW),EFORd (%),Operating Year,Latitude\n7,A,Plant,Coal,200,5,1988,40.1\n7,B,Plant,Gas CT,100,8,2004,40.1\n",
+        "Plant Code,Generator ID,Bus,Technology,Capacity (MW),EFORd (%),Operating Year,Latitude\n"
+        "7,A,Plant,Coal,200,5,1988,40.1\n7,B,Plant,Gas CT,100,8,2004,40.1\n",
         [(200, 0.05), (100, 0.08)],
         None,
     ),
@@ -150,12 +151,14 @@ NETWORKS = {
     ),
     "R's write.csv of a matrix": ('"","A","B","C"\n"A",0,60,80\n"B",60,0,70\n"C",80,70,0\n', 0.1 * 0.19, None),
     "NetBox": (
-        "ID,Side A,Side Z,Status,Bandwidth,Availability,Tenant\n1,A,B,Active,100 Gbps,99%,Acme\n2,A,B,Active,400 Mbps,99%,Acme\n",
+        "ID,Side A,Side Z,Status,Bandwidth,Availability,Tenant\n"
+        "1,A,B,Active,100 Gbps,99%,Acme\n2,A,B,Active,400 Mbps,99%,Acme\n",
         0.01,
         "in Gbps",
     ),
     "QGIS": (
-        'fid,WKT,from_node,to_node,capacity,prob_failure,Shape_Leng,diameter_mm\n4,"LINESTRING (0 0, 1 1)",A,B,80,0.03,1.41,300\n',
+        "fid,WKT,from_node,to_node,capacity,prob_failure,Shape_Leng,diameter_mm\n"
+        '4,"LINESTRING (0 0, 1 1)",A,B,80,0.03,1.41,300\n',
         0.03,
         None,
     ),

@@ -53,7 +53,7 @@ def test_harmless_columns_pass(header):
         ("Zone share", "may bear on the answer"),
         ("Emergency rating", "may bear on the answer"),
         ("valid", "may bear on the answer"),
-        ("In-service year", "dates are not used"),
+        ("Commissioning year", "dates are not used"),
     ],
 )
 def test_others_are_named_with_their_treatment(header, says):
@@ -121,7 +121,7 @@ def test_every_command_says_what_it_understood(tmp_path, monkeypatch):
     assert "8 links of capacity" in page.read_text(encoding="utf-8")
     assert (
         "8 links of capacity"
-        in run("sweep", *words, "--vary", "seed=1", "--workers", 1, "--out", tmp_path / "s.csv")[2]
+        in run("sweep", *words, "--vary", "seed=1", "--workers", 1, "--out", tmp_path / "s.csv")[1]
     )
     day = gpusplit.adequacy(
         "lines.csv", supplies="plants.csv", demands="loads.csv", demand_profile={"hours": [2, 6], "load": [90, 150]}

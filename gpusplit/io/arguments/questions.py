@@ -39,7 +39,7 @@ def concluded(question: Question, request: Request, found: Findings, profiles: P
     profiled = set((profiles.elements - len(question.network.links)).tolist()) if profiles else None
     warnings = [*question.warnings, *found.warnings, *supply_warnings(question.supplies, profiled, reading)]
     if not reading.ignores("sizes") and (request.default_demand is None or question.demands):
-        warnings += size_warnings(question, summary, found)
+        warnings += size_warnings(question, summary, found, bool(request.units))
     elif request.default_demand is not None and not question.demands and len(question.pairs) == 1:
         summary = replace(summary, demand=None)  # it is what is being searched for
     return replace(question, warnings=tuple(dict.fromkeys(warnings)), inputs=summary)

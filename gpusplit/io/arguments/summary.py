@@ -56,11 +56,11 @@ def summary_of(question: Question, unit: str, profiles: Profiles | None = None) 
     )
 
 
-def size_warnings(question: Question, summary: InputSummary, found: Findings) -> list[str]:
+def size_warnings(question: Question, summary: InputSummary, found: Findings, stated_units: bool) -> list[str]:
     demand = summary.periods.peak if summary.periods else summary.demand
     if not demand or found.unconvertible or any(_ACCEPTING in warning for warning in found.warnings):
         return []
-    bare = next(iter(found.without_unit), None) if found.unit else None
+    bare = next(iter(found.without_unit), None) if found.unit and not stated_units else None
     factor, (least, most) = APART_WITHOUT_UNIT if bare else FAR_APART, summary.capacity_range or (0, math.inf)
     supplies = [law.highest for law in question.supply_laws if law.highest < math.inf]
     installed = summary.installed_capacity or math.inf
@@ -68,7 +68,7 @@ def size_warnings(question: Question, summary: InputSummary, found: Findings) ->
         cause = f"is {least / demand:.3g} times below the smallest link's capacity"
     elif demand >= APART_WITHOUT_UNIT * most * (summary.links if question.demands else 1) > 0:
         cause = f"is {demand / most:.3g} times the largest link's capacity"
-    elif supplies and math.fsum(supplies) >= (APART_WITHOUT_UNIT if bare else 1000) * demand:
+    elif supplies and math.fsum(supplies) >= factor * demand:
         cause = f"is {math.fsum(supplies) / demand:.3g} times below the installed capacity"
     elif demand >= APART_WITHOUT_UNIT * installed:
         cause = f"is {demand / installed:.3g} times the installed capacity"

@@ -135,8 +135,8 @@ def warn_of_times(profile: Profile, hours: float | None, reading: Reading) -> No
         return
     if hours is None and (guess := _length_by_count(profile)):
         reading.warn(
-            f"{origin}: its {len(profile):,} rows count as 1 h each, but so many are often periods of {guess:g} h; give "
-            f"{option('period_hours', guess)} or {option('period_hours', 1)}"
+            f"{origin}: its {len(profile):,} rows count as 1 h each, but so many are often periods of {guess:g} h; "
+            f"give {option('period_hours', guess)} or {option('period_hours', 1)}"
         )
     if spacing is None:
         _warn_of_blank_rows(profile, reading)

@@ -95,15 +95,16 @@ _PHYSICAL = (
     r"bearing|pressure|temperature|latency|delay|rtt|jitter|metric|hops|mtu|vlan|(?:travel|free flow) time|fft|"
     r"max ?speed|free speed|speed (?:kph|mph)|population|customers|age|created|updated|modified|"
     # Drawing and graph statistics
-    r"colou?r|(?:node|font|label) size|width|shape|style|graphics|viz|opacity|font|fill|degree|\w*centrality|betweenness|community|"
-    r"modularity|cluster|bipartite|street count|internal|hyperedge|"
+    r"colou?r|(?:node|font|label) size|width|shape|style|graphics|viz|opacity|font|fill|degree|"
+    r"\w*centrality|betweenness|community|modularity|cluster|bipartite|street count|internal|hyperedge|"
     # Words for people
     r"notes?|comments?|remarks?|description|owner|operator|country|url"
 )
+# Such a word counts where it ends the header: "zone connector" is no zone.
 _IDENTIFIER = (
-    r"(?:ids?|(?:u|uu|gu|osm|f|g|o|pt|object|node|link|edge|bus|gen)id|key|index|idx|unnamed|name|label|code|ref|serial|"
-    r"ckt|circuit|asn|(?<=\w )(?:no|nr|number)|type|class|category|kind|group|area|\w*zon(?:e|es|al)|region|layer|version)"
-    r"(?: \d+)?$|^id"
+    r"(?:ids?|(?:u|uu|gu|osm|f|g|o|pt|object|node|link|edge|bus|gen)id|key|index|idx|unnamed|name|label|code|ref|"
+    r"serial|ckt|circuit|asn|(?<=\w )(?:no|nr|number)|type|class|category|kind|group|area|\w*zon(?:e|es|al)|region|"
+    r"layer|version)(?: \d+| attribute)?$|^id"
 )
 
 

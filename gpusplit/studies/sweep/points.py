@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from gpusplit import io
 from gpusplit.io.arguments import Request, before_asking, node_laws, pose_partly, read_side_tables, with_complete_laws
 from gpusplit.model.errors import BackendError, InputError
+from gpusplit.model.input_summary import InputSummary
 from gpusplit.model.laws import PartialLaw
 from gpusplit.model.network import Network
 from gpusplit.model.question import Question
@@ -39,6 +40,7 @@ class Base(NamedTuple):
     digest: str
     unreached: str = ""
     """Of the top states of probability 0, if any. They matter only when failures are scaled down."""
+    inputs: InputSummary | None = None
 
 
 class Outcome(NamedTuple):
@@ -62,7 +64,6 @@ def read_base(source: object, request: Request) -> Base:
     tables, found = read_side_tables(network, request)
     summary, doubts = before_asking(network, tables, found, request)
     network = replace(network, warnings=(*network.warnings, *found.warnings, *doubts))
-    log.info("%s: %s", network.origin, summary.rows()[0][1])
     for warning in network.warnings:
         log.warning("warning: %s", warning)
     nodes = node_laws(network, tables)
@@ -90,7 +91,7 @@ def read_base(source: object, request: Request) -> Base:
     )
     items = (*network.links, *tables.get("supplies", network.supplies), *nodes)
     unreached = [(place, top) for place, item in enumerate(items) if (top := getattr(item.law, "unreached", None))]
-    return Base(network, tables, content, _digest(unreached) if unreached else "")
+    return Base(network, tables, content, _digest(unreached) if unreached else "", summary)
 
 
 def identify(base: Base, request: Request, settings: Settings) -> tuple[str, int]:

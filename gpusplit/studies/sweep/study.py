@@ -15,6 +15,7 @@ from gpusplit.core.jit.processes import available_cores
 from gpusplit.io.arguments import canonical_options
 from gpusplit.model.display import Displayed
 from gpusplit.model.errors import InputError
+from gpusplit.model.input_summary import InputSummary
 from gpusplit.model.settings import GPU_BACKENDS
 from gpusplit.model.version import __version__
 from gpusplit.studies.sweep import executors
@@ -50,6 +51,8 @@ class SweepSummary(Displayed):
     skipped: int = 0
     """Points whose source is their sink. They get no row."""
     notes: tuple[str, ...] = ()
+    inputs: tuple[InputSummary, ...] = ()
+    """Of each network, as its files have it."""
 
     def rows(self) -> list[Row]:
         return read_results(self.path)
@@ -62,6 +65,7 @@ class SweepSummary(Displayed):
         skipped = f", {self.skipped:,} skipped, whose source is their sink" * bool(self.skipped)
         return [
             (f"{self.points:,} points in {self.path}:", counts + skipped),
+            *(("input:", each.rows()[0][1]) for each in self.inputs),
             *(("note:", note) for note in self.notes),
         ]
 
@@ -133,6 +137,7 @@ def _fill(
     skipped = sum(map(points.skips, points.grid)) if points.varies_ends else 0
     total, reused = len(points.grid) - skipped, sum(map(is_done, points)) if done else 0
     summary = SweepSummary(store.path, len(points.grid), 0, reused, 0, 0, "", aside, older, skipped, points.notes)
+    summary = replace(summary, inputs=tuple(base.inputs for base in points.bases.values() if base.inputs))
     if older:
         log.warning(OLDER_ROWS, store.path, ", ".join(older))
     progress(reused, total)
