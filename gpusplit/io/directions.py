@@ -45,11 +45,8 @@ def with_limits(link: Link, backward: float, needs_capacity: bool = True) -> Lin
     if backward > forward:
         if isinstance(law, PartialLaw):
             law = replace(law, capacity=(backward, backward))
-        elif forward and all(band.high == 0 or band.low == forward for band in law.bands):
-            law = Law.up_down(
-                backward,
-                *(math.fsum(band.probability for band in law.bands if bool(band.high) == up) for up in (False, True)),
-            )
+        elif forward and not law.unreached and all(band.high == 0 or band.low == forward for band in law.bands):
+            law = Law.up_down(backward, law.degraded_probability, law.bands[-1].probability)
         else:
             raise InputError(
                 "the reverse capacity is the larger, and the link's states cannot follow it; swap its ends"

@@ -28,7 +28,7 @@ from gpusplit.model.network import Network
 
 SNIFFED = 100_000
 # In these, two links in opposite directions are known to be two links.
-_KNOW_THEIR_LINKS = ("built-in", "matrix", "networkx", "MATPOWER", "pandapower", "PyPSA")
+_KNOW_THEIR_LINKS = ("built-in", "networkx", "MATPOWER", "pandapower", "PyPSA")
 
 # Each format: its reader, which is imported when it is needed; a pattern that marks its content; and its extensions.
 FORMATS = (

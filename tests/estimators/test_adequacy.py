@@ -204,7 +204,9 @@ def test_the_published_systems(name, monkeypatch):
     monkeypatch.chdir(HOURLY)
     case = next(case for case in json.loads((HOURLY / "cases.json").read_text()) if case["name"] == name)
     found = run_json("adequacy", case["network"], *case["args"], "--seed", 1, "--rel-error", 0.02)
-    assert found["converged"] and not found["warnings"] and len(found["periods"]) in (8736, 8784)
+    # RTS-GMLC has storage and planned outages.
+    assert ["not modelled" in warning for warning in found["warnings"]] == [True, True] * ("gmlc" in name)
+    assert found["converged"] and len(found["periods"]) in (8736, 8784)
     for key in ("lole", "eens"):
         figure = found[key]
         assert abs(figure["value"] - case[key]) <= STANDARD_ERRORS * figure["std_error"] + case[key + "_margin"]

@@ -69,7 +69,7 @@ def test_both_ways_of_a_street_may_fail_together():
     "text",
     [
         ",1,2,3\n1,0,6,8\n2,6,0,7\n3,8,7,0\n",
-        "Capacities\n\nnode;1;2;3\n1;-;6;8\n2;;-;7\n3;;;-\n",
+        "Capacities\n\nnode;1;2;3\n1;-;6;8\n2;6;-;7\n3;8;7;-\n",
         "1 2 3\n1 0 6 8\n2 6 0 7\n3 8 7 0\n",
         "link,1,2,3,capacity\nx,1,-1,0,6\ny,-1,,1,8\nz,0,1,-1,7\n",
     ],
@@ -84,6 +84,9 @@ def test_matrices_in_doubt(files):
     assert "may be a matrix" in gpusplit.read_network("bare.csv").warnings[0]
     assert quietly("bare.csv", layout="matrix", **asked) == approx(0.19)
     assert outcomes("uneven.csv", "not symmetric", **asked) == approx([0.1, 0.1])
+    files(half=",1,2\n1,,9\n2,,\n", island=",1,2,3\n1,0,1,0\n2,1,0,0\n3,0,0,0\n")
+    assert outcomes("half.csv", "runs both ways", **asked) == approx([0.1, 0.1, 1])
+    assert quietly("island.csv", all_terminal=True, failure_probability=0.1) == 1
 
 
 def test_pypsas_own_series_need_no_profile():

@@ -60,6 +60,11 @@ def test_others_are_named_with_their_treatment(header, says):
     assert outcomes([LINK | {header: 2190}], says, **AB) == approx([0.1, 0.1])
 
 
+def test_a_column_with_no_header_is_named_unless_it_is_the_index(files):
+    files(links=",from,to,,capacity,q\n7,A,B,0.5,9,0.1\n")
+    assert outcomes("links.csv", "'column4' is not used", **AB) == approx([0.1, 0.1])
+
+
 def test_what_changes_nothing_passes():
     assert quietly([LINK | {"losses": 0, "efficiency": 1, "remark": "see 7"}], **AB) == approx(0.1)
     assert quietly([LINK | {"losses": 3, "Emergency rating": 12}], "A", "B") == approx(0.1)

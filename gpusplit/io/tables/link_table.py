@@ -55,7 +55,7 @@ def network_from_table(table: Table, reading: Reading) -> Network:
     if not links and not idle:
         raise InputError(f"{table.origin}: no links below the header")
     warn_of_risk_tags(match, reading)
-    nodes = dict.fromkeys(node.values())
+    nodes = dict.fromkeys([*table.nodes, *node.values()])
     _refuse_second_header(links, nodes, table.origin)
     warn_of_first_rows(match, nodes, reading)
     warn_of_counts(table, len(nodes), len(links), reading)

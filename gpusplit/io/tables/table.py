@@ -40,6 +40,8 @@ class Table:
     """The rows above the header."""
     preset: Mapping[str, str] | None = None
     """For a table with no header: its columns by role, in place of the caller's."""
+    nodes: tuple[str, ...] = ()
+    """Those that a matrix names, though no link may end at them."""
 
     def sample(self, position: int) -> list[str]:
         """The first cells of a column that are not blank."""

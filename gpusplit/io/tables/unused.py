@@ -23,6 +23,7 @@ _NUMBER_WITH_MORE = re.compile(r"[<>~≤≥]? ?-?\d[\d.,]*(?: ?[^\W\d][\w/³]{0,
 _MARKS = {"x", "✓", "✔"}
 # The Topology Zoo states each speed twice; GMNS and OSMnx say how a link is drawn; P beside Q is a solved flow.
 _HARMLESS_BESIDE = {"linkspeed": "linkspeedraw", "dirflag": "directed", "reversed": "oneway", "p": "q"}
+_HARMLESS_SHEETS = "read ?me|about|info|legend|cover|contents|data sources|change ?log|results?|costs?|prices?|notes?"
 _SUGGESTED = ("demand", "capacity", "reverse_capacity", "failure_probability", "count", "factor", "in_service")
 
 
@@ -104,7 +105,12 @@ def unused_by_treatment(
     judged = {doubt.column.position for doubt in match.doubts} | match.also_used
     suspects: dict[int, kinds.NotModelled | None] = {}
     by_treatment: dict[str, list[str]] = defaultdict(list)
-    for at, name in match.left_over():
+    # A first column with no header is an index.
+    names = [name or f"column{at + 1}" * (at > 0) for at, name in enumerate(table.header)]
+    unnamed = [
+        (at, name) for at, name in enumerate(names) if name and not table.header[at] and not reading.ignores(name)
+    ]
+    for at, name in (*match.left_over(), *unnamed):
         if at in judged or name in known or any(shown(name) in warning for warning in earlier):
             continue
         if kinds.says(name, kinds.START_OF_SERVICE) and _reaches_the_future(table, at):
@@ -125,9 +131,9 @@ def unused_by_treatment(
     }
     for at, cells in _cells(table, neutral).items():
         if (kind := suspects[at]) and (holds_figures(cells) or re.search(r"\d\d", " ".join(cells))):
-            by_treatment[kind.treatment].append(table.header[at])
+            by_treatment[kind.treatment].append(names[at])
         elif not kind and holds_figures(cells) and (ids_matter or not _numbers_the_rows(cells)):
-            by_treatment[""].append(table.header[at])
+            by_treatment[""].append(names[at])
     return by_treatment
 
 
@@ -159,9 +165,7 @@ def warn_of_unused(match: Match, reading: Reading, of_links: bool = False, ids_m
 
 def has_unexplained_figures(name: str, rows: Iterable[Sequence[object]]) -> bool:
     """For a sheet or table that is not read, from its first rows: whether any figure there may matter."""
-    if kinds.says(
-        name, r"read ?me|about|info|legend|cover|contents|sources|change ?log|results?|costs?|prices?|notes?"
-    ):
+    if kinds.says(name, _HARMLESS_SHEETS):
         return False
     filled = [cells for cells in rows if sum(cell != "" for cell in cells) > 1 or any(map(is_number_or_flag, cells))]
     for at, header in enumerate(map(str, filled[0] if filled else ())):
