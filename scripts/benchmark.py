@@ -3,7 +3,19 @@
 import argparse
 import platform
 
-from bench import efficiency, first_run, limits, offloaded, planning, reading, reducing, releases, scaling, workflow
+from bench import (
+    efficiency,
+    first_run,
+    limits,
+    lockstep,
+    offloaded,
+    planning,
+    reading,
+    reducing,
+    releases,
+    scaling,
+    workflow,
+)
 
 import gpusplit
 from gpusplit.core.jit.processes import available_cores
@@ -11,6 +23,8 @@ from gpusplit.studies.warm_up import fill_cache
 
 SECTIONS = {
     "splitting": efficiency.splitting,
+    "lockstep": lockstep.lockstep,
+    "real-networks": lockstep.real_networks,
     "options": efficiency.options,
     "auto": efficiency.auto,
     "large": releases.large,

@@ -17,8 +17,8 @@ from bench.releases import large_cases
 
 from gpusplit.algorithms.depth_first.trees import Stage, walk_shapes
 from gpusplit.algorithms.fixed_effort.planning import Plan, Splitter
-from gpusplit.algorithms.fixed_effort.tables import Variant
-from gpusplit.backends.cuda.cupy import OPTIONS, WORD_TYPES, kernel_source, trees_source
+from gpusplit.algorithms.fixed_effort.tables import VARIANTS, Variant
+from gpusplit.backends.cuda.cupy import OPTIONS, kernel_source, trees_source
 from gpusplit.backends.cuda.self_check import tiny_forest, tiny_problem
 from gpusplit.backends.host.cpu import CpuBackend
 from gpusplit.core.maxflow.detours import Scratch
@@ -53,14 +53,18 @@ def compile_cuda_cpp(source: str, architecture: int) -> Usage:
     return _usage(nvrtc.getProgramLog(program))
 
 
-def compile_numba_splitting(word: str, architecture: int) -> bytes:
+def compile_numba_splitting(variant: Variant, architecture: int) -> bytes:
     """For the argument types that the back end launches with."""
     splitter = Splitter(tiny_problem(shared=False), Run(Settings()), CpuBackend(), guide=True)
     constants = splitter.simulator(Plan(np.ones(1), (1,)), "").tables.constants
     keys, parents, weights, slices = (np.empty(2, kind) for kind in (np.uint64, np.int32, np.float64, np.uint32))
-    states = np.empty((2, 2), word)
+    states = np.empty((2, 2), variant.word)
     arguments = (constants, 0, 0, 0, 0, 0, keys, parents, states, states, weights, slices, states)
-    return _compile_numba("advance", arguments, architecture)
+    return _compile_numba(
+        import_module("gpusplit.backends.cuda.numba_splitting").make_kernel(variant.push_relabel),
+        arguments,
+        architecture,
+    )
 
 
 def compile_numba_trees(architecture: int) -> bytes:
@@ -68,17 +72,18 @@ def compile_numba_trees(architecture: int) -> bytes:
     rows: list[Any] = [np.empty((2, 2), kind) for _, kind in walk_shapes(forest)]
     seeds = (np.empty((2, 2), np.uint64), np.empty(2, np.uint32), np.empty((2, 2), np.uint32))
     return _compile_numba(
-        "walk", (forest, 0, Stage(0, 0, 0, 0), 0, *seeds, Scratch(*rows[:-1]), rows[-1]), architecture
+        import_module("gpusplit.backends.cuda.numba_cuda").walk,
+        (forest, 0, Stage(0, 0, 0, 0), 0, *seeds, Scratch(*rows[:-1]), rows[-1]),
+        architecture,
     )
 
 
-def _compile_numba(name: str, arguments: tuple[Any, ...], architecture: int) -> bytes:
+def _compile_numba(kernel: Any, arguments: tuple[Any, ...], architecture: int) -> bytes:
     """To the intermediate code that `cuda.jit` hands to the linker's optimiser."""
     numba, cuda = import_module("numba"), import_module("numba.cuda")
     capability = divmod(architecture, 10)
     device = SimpleNamespace(compute_capability=capability)
     with mock.patch("numba.cuda.dispatcher.get_current_device", return_value=device):
-        kernel = getattr(import_module("gpusplit.backends.cuda.numba_cuda"), name)
         types = tuple(map(numba.typeof, arguments))
         return cuda.compile(kernel, types, device=False, abi="numba", cc=capability, output="ltoir")[0]
 
@@ -113,19 +118,18 @@ def registers() -> None:
         used = [usage.registers for usage in usages]
         row(name, f"{min(used)} to {max(used)}", max(usage.spilled_bytes for usage in usages))
 
+    oldest = ARCHITECTURES[0]
     header("Kernel", "Registers", "Bytes spilled")
     for name, push_relabel in (("augmenting paths", False), ("push-relabel", True)):
-        sources = [kernel_source(Variant(word, push_relabel)) for word in WORD_TYPES]
+        variants = [variant for variant in VARIANTS if variant.push_relabel == push_relabel]
+        sources, codes = map(kernel_source, variants), [compile_numba_splitting(each, oldest) for each in variants]
         show(
             f"CUDA C++, splitting, {name}", [compile_cuda_cpp(text, each) for text in sources for each in ARCHITECTURES]
         )
+        show(f"numba-cuda, splitting, {name}", [linked_usage(code, each) for code in codes for each in ARCHITECTURES])
     show("CUDA C++, trees", [compile_cuda_cpp(trees_source(), each) for each in ARCHITECTURES])
-    oldest = ARCHITECTURES[0]
-    for name, code in (
-        *((f"splitting, {word}", compile_numba_splitting(word, oldest)) for word in WORD_TYPES),
-        ("trees", compile_numba_trees(oldest)),
-    ):
-        show(f"numba-cuda, {name}", [linked_usage(code, each) for each in ARCHITECTURES])
+    code = compile_numba_trees(oldest)
+    show("numba-cuda, trees", [linked_usage(code, each) for each in ARCHITECTURES])
 
 
 def _counted(keywords: dict[str, Any]) -> dict[str, Any]:

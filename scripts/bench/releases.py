@@ -47,10 +47,10 @@ def first_release() -> Path:
 
 
 def _timed(code: Path, case: Case, seeds: tuple[int, ...] = (1,), **settings: Any) -> list[dict[str, Any]]:
-    return _run_jobs(code, [case["keywords"] | settings | {"seed": seed} for seed in seeds])
+    return run_jobs(code, [case["keywords"] | settings | {"seed": seed} for seed in seeds])
 
 
-def _run_jobs(code: Path, keywords: list[dict[str, Any]]) -> list[dict[str, Any]]:
+def run_jobs(code: Path, keywords: list[dict[str, Any]]) -> list[dict[str, Any]]:
     jobs = json.dumps(keywords, default=str)
     script, environment = Path(__file__).with_name("timed.py"), os.environ | {"PYTHONPATH": str(code)}
     done = subprocess.run(
@@ -104,7 +104,7 @@ def cores() -> None:
     header("Case", "One thread, s", "Two threads over one")
     for name, case in large_cases().items():
         if _seconds(_timed(ROOT, case)) > LONG_SECONDS:
-            runs = _run_jobs(ROOT, [case["keywords"] | {"seed": seed, "threads": n} for seed in SEEDS for n in (1, 2)])
+            runs = run_jobs(ROOT, [case["keywords"] | {"seed": seed, "threads": n} for seed in SEEDS for n in (1, 2)])
             row(name, _seconds(runs[::2]), _seconds(runs[::2]) / _seconds(runs[1::2]))
 
 

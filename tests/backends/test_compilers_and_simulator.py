@@ -25,13 +25,13 @@ def test_the_cuda_source_compiles_without_spills(architecture, push_relabel):
 
 
 @needs("numba_cuda")
-@pytest.mark.parametrize(("word", "architecture"), [("int8", 75), ("int64", 120)])
-def test_the_numba_kernel_compiles_and_nothing_can_be_fused(word, architecture):
-    code = gpu_report.compile_numba_splitting(word, architecture)
+@pytest.mark.parametrize(("variant", "architecture"), [(Variant("int8", False), 75), (Variant("int64", True), 120)])
+def test_the_numba_kernel_compiles_and_nothing_can_be_fused(variant, architecture):
+    code = gpu_report.compile_numba_splitting(variant, architecture)
     ptx = gpu_report.linked_ptx(code, architecture)
     assert "fma.rn.f64" not in ptx and "NRT_" not in ptx
     for target in gpu_report.ARCHITECTURES:
-        if target == architecture or word == "int8":
+        if target == architecture or variant.word == "int8":
             assert gpu_report.linked_usage(ptx, target).spilled_bytes == 0
 
 

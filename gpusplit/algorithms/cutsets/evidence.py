@@ -14,6 +14,8 @@ from gpusplit.model.result import Result
 CONTRADICTION = 3.5
 # The check's search gets this share of the sampler's counted work, within these limits.
 CHECK_SHARE, LEAST_CHECK_WORK, MOST_CHECK_WORK = 0.1, 150_000, 30_000_000
+# A step of splitting in lockstep takes about so many times less work than one by itself.
+LOCKSTEP_GAIN = 10
 CHECK_SAMPLES = (16, 4096)
 
 
@@ -23,6 +25,8 @@ def cross_checked(result: Result, problem: Problem, run: Run) -> Result:
     steps = (
         details.get("trajectory_steps") or details.get("samples") or details["replications"] * details.get("effort", 1)
     )
+    if result.levels and result.levels[-1].move_acceptance is None:  # no wide cut was crowding the levels
+        steps /= LOCKSTEP_GAIN
     work = min(MOST_CHECK_WORK, max(LEAST_CHECK_WORK, CHECK_SHARE * steps * problem.edges))
     pool = Pool(transport.problem, run.key("check's union"), run.check)
     Searches(transport, pool, run.key("check"), run.check).advance(0, work)

@@ -9,7 +9,7 @@ from gpusplit.algorithms.depth_first.tables import Forest
 from gpusplit.algorithms.depth_first.trees import Stage, descend, plant
 from gpusplit.algorithms.fixed_effort.tables import Tables
 from gpusplit.backends.cuda import protocol
-from gpusplit.backends.cuda.numba_splitting import advance
+from gpusplit.backends.cuda.numba_splitting import make_kernel
 from gpusplit.backends.cuda.numba_warps import BLOCK_LANES, cuda
 from gpusplit.backends.cuda.protocol import Launch
 from gpusplit.core.jit.compiler import signed
@@ -45,7 +45,8 @@ class NumbaCudaDevice:
     name = "numba-cuda"
 
     def __init__(self) -> None:
-        self._advance, self._walk = map(cuda.jit, (advance, walk))
+        self._advance = {push_relabel: cuda.jit(make_kernel(push_relabel)) for push_relabel in (False, True)}
+        self._walk = cuda.jit(walk)
 
     def empty(self, shape: tuple[int, ...], kind: Any) -> Any:
         return cuda.device_array(shape, kind)
@@ -81,7 +82,8 @@ class NumbaCudaDevice:
         return launch
 
     def stepper(self, tables: Tables) -> Launch:
-        launch, sign_bit = self._bound(self._advance, BLOCK_LANES, tables.constants), np.iinfo(tables.root.dtype).min
+        launch = self._bound(self._advance[tables.variant.push_relabel], BLOCK_LANES, tables.constants)
+        sign_bit = np.iinfo(tables.root.dtype).min
         return lambda threads, *arguments: launch(threads, sign_bit, *arguments)
 
     def walker(self, forest: Forest) -> Launch:

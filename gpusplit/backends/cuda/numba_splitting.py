@@ -1,5 +1,6 @@
 """The step of splitting in numba-cuda. It follows kernels/splitting.cu and its headers, function for function."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from gpusplit.algorithms.fixed_effort.draws import (
     redraw_below,
     strata,
 )
-from gpusplit.algorithms.fixed_effort.tables import PUSH_RELABEL, RESTART, Constants
+from gpusplit.algorithms.fixed_effort.tables import RESTART, Constants
 from gpusplit.backends.cuda.numba_warps import BLOCK_LANES, GROUPS, ballot, cuda, lowest_bit, sync_warp
 from gpusplit.backends.cuda.protocol import SHARED_WORDS
 from gpusplit.core.jit.compiler import device, signed
@@ -37,6 +38,7 @@ class Lane(NamedTuple):
     far: int
     unsettled: int
     signs: int
+    push_relabel: bool
 
 
 @device
@@ -317,7 +319,7 @@ def _serve(
     for commodity in range(len(tables.demands)):
         in_hand = commodity if served else in_hand
         active = living and in_hand == commodity
-        if tables.rules.flow == PUSH_RELABEL:
+        if lane.push_relabel:
             missing = _push_relabel(tables, lane, commodity, active, missing)
         else:
             afresh = active and (served or tables.rules.flow == RESTART)
@@ -344,7 +346,7 @@ def _find_sides(tables: Constants, lane: Lane, guided: bool, missing: int) -> No
     source, sink = signed(graph.sources[last]), signed(graph.sinks[last])
     for arc in range(len(graph.head)):
         _vote(lane, lane.tree + arc, _residual(lane, arc) >= missing)
-    if tables.rules.flow == PUSH_RELABEL:
+    if lane.push_relabel:
         for node in range(len(graph.first) - 1):
             balance = 0 if not guided or node in (source, sink) else signed(lane.balance[node])
             _vote(lane, lane.near + node, guided and (node == source or balance >= missing))
@@ -374,7 +376,7 @@ def _find_sides_of_terminals(tables: Constants, lane: Lane, failing: bool) -> bo
 def _weigh(tables: Constants, lane: Lane, sign_bit: int, step: int, guided: bool, missing: int) -> float:
     graph, ladder, for_a_step, for_good = tables.graph, tables.ladder, 1.0, 1.0
     near_leaks = far_leaks = partial = 0
-    for node in range(len(graph.first) - 1 if tables.rules.flow == PUSH_RELABEL else 0):
+    for node in range(len(graph.first) - 1 if lane.push_relabel else 0):
         near_leaks |= _votes(lane, lane.signs + 2 * node) & ~_votes(lane, lane.near + node)
         far_leaks |= _votes(lane, lane.signs + 2 * node + 1) & ~_votes(lane, lane.far + node)
     for component in range(len(ladder.start)):
@@ -401,8 +403,9 @@ def _weigh(tables: Constants, lane: Lane, sign_bit: int, step: int, guided: bool
     return -for_good if ends else for_a_step
 
 
-def advance(
-    tables: Constants, sign_bit: int, step: int, width: int, begin: int, end: int, keys: np.ndarray,
+@device
+def _advance(
+    push_relabel: bool, tables: Constants, sign_bit: int, step: int, width: int, begin: int, end: int, keys: np.ndarray,
     parents: np.ndarray, old: np.ndarray, new: np.ndarray, weights: np.ndarray, all_slices: np.ndarray,
     balance: np.ndarray,
 ) -> None:  # fmt: skip
@@ -412,9 +415,11 @@ def advance(
     arcs, nodes = len(tables.graph.head), len(tables.graph.first) - 1
     unsettled = 2 * arcs + 2 * nodes
     signs = unsettled + len(tables.ladder.start)
-    words = GROUPS * (signs + 2 * nodes * (rules.flow == PUSH_RELABEL))
+    words = GROUPS * (signs + 2 * nodes * push_relabel)
     slices = all_slices[slot // BLOCK_LANES * words :] if words > SHARED_WORDS else shared_slices
-    lane = Lane(new[:, slot], balance[:, slot], slices, arcs, 2 * arcs, 2 * arcs + nodes, unsettled, signs)
+    lane = Lane(
+        new[:, slot], balance[:, slot], slices, arcs, 2 * arcs, 2 * arcs + nodes, unsettled, signs, push_relabel
+    )
     parent = old[:, parents[slot] if living else 0]
     missing, in_hand, moved = signed(parent[arcs]), signed(parent[arcs + 1]), tables.shares[step] > 0
     key = subkey(keys[slot // width], slot % width // LANES) if living else np.uint64(0)
@@ -435,3 +440,18 @@ def advance(
     for row in range(arcs + 2 if moved and not failing else 0):
         lane.state[row] = parent[row]
     weights[slot] = weight if failing else 0.0
+
+
+def make_kernel(push_relabel: bool) -> Callable[..., None]:
+    """With one algorithm for flows, since both together need more registers than a thread has."""
+
+    def advance(
+        tables: Constants, sign_bit: int, step: int, width: int, begin: int, end: int, keys: np.ndarray,
+        parents: np.ndarray, old: np.ndarray, new: np.ndarray, weights: np.ndarray, slices: np.ndarray,
+        balance: np.ndarray,
+    ) -> None:  # fmt: skip
+        _advance(
+            push_relabel, tables, sign_bit, step, width, begin, end, keys, parents, old, new, weights, slices, balance
+        )
+
+    return advance

@@ -27,15 +27,16 @@ from gpusplit.core.jit.vectors import (
 )
 
 # The slices of `Block.status`: the lanes that are not known to meet the demand, whose flow is still growing, that
-# have just served a commodity, that miss only one unit, that the guide applies to, and that are sealed.
-FAILING, ACTIVE, SERVED, LAST_UNIT, GUIDED, SEALED = range(6)
+# have just served a commodity, that miss only one unit, that the guide applies to, that are sealed, and that have
+# a lethal component which can gain a part of what is missing.
+FAILING, ACTIVE, SERVED, LAST_UNIT, GUIDED, SEALED, GAINING = range(7)
 CACHE_LINE = 64
 
 
 class Block(NamedTuple):
     words: np.ndarray  # word [groups * rows * LANES] the lanes' states
     rows: int
-    status: np.ndarray  # 6 slices
+    status: np.ndarray  # 7 slices
     room: np.ndarray  # a slice for each arc: its residual capacity is positive
     tree: np.ndarray  # for each arc: a search first reached its head by it
     near: np.ndarray  # for each node: a search reached it
@@ -44,7 +45,7 @@ class Block(NamedTuple):
     lethal: np.ndarray  # for each component: gaining what is missing would end the failure
     listed: np.ndarray  # uint32 [2, arcs + 1] arcs that the block uses, and that one group uses
     spare: np.ndarray  # word [2 * LANES]
-    chances: np.ndarray  # float64 [3 * lanes] the guide's running products and counts
+    chances: np.ndarray  # float64 [2 * lanes] the guide's running products
     starts: np.ndarray  # int64 [GROUPS] each group's first slot in the generation
     offsets: np.ndarray  # int64 [LANES] where each lane of a group is stored
 
@@ -57,20 +58,20 @@ class Imbalance(NamedTuple):
 
 
 def aligned(count: int, kind: Any) -> np.ndarray:
-    """Zeros that start a cache line, so that no vector straddles two."""
+    """An empty array that starts a cache line, so that no vector straddles two."""
     size = count * np.dtype(kind).itemsize
-    raw = np.zeros(size + CACHE_LINE, np.uint8)
+    raw = np.empty(size + CACHE_LINE, np.uint8)
     return raw[-raw.ctypes.data % CACHE_LINE :][:size].view(kind)
 
 
 def make_block(tables: Tables, groups: int) -> Block:
     word, rows, arcs = tables.root.dtype, len(tables.root), len(tables.graph.head)
     nodes, components = len(tables.graph.first) - 1, len(tables.ladder.start)
-    slices = (aligned(count * GROUPS, np.uint32) for count in (6, arcs, arcs, nodes, nodes, components, components))
+    slices = (aligned(count * GROUPS, np.uint32) for count in (7, arcs, arcs, nodes, nodes, components, components))
     return Block._make(
         (
             aligned(groups * rows * LANES, word), rows, *slices, np.zeros((2, arcs + 1), np.uint32),
-            aligned(2 * LANES, word), aligned(3 * GROUPS * LANES, np.float64), np.zeros(GROUPS, np.int64),
+            aligned(2 * LANES, word), aligned(2 * GROUPS * LANES, np.float64), np.zeros(GROUPS, np.int64),
             np.zeros(LANES, np.int64),
         )
     )  # fmt: skip

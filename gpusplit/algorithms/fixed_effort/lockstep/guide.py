@@ -2,12 +2,16 @@
 
 `near` holds the nodes that the source can send all that is missing, and `far` those that can send it to the sink. An
 unsettled component that leads from one to the other is *lethal*. If no flow can ever pass between one of these sides
-and the remaining nodes, the lane is *sealed*: its lethal components alone decide whether it fails in the end.
+and the remaining nodes, the lane is *sealed*: its lethal components alone decide whether it fails in the end,
+unless two of them can each gain a part of what is missing.
 """
+
+from typing import Any
 
 from gpusplit.algorithms.fixed_effort.draws import chance_below, last_band_below
 from gpusplit.algorithms.fixed_effort.lockstep.block import (
     FAILING,
+    GAINING,
     GUIDED,
     SEALED,
     Block,
@@ -36,9 +40,9 @@ from gpusplit.core.jit.vectors import (
     where,
 )
 
-# The parts of `Block.chances`: each lane's probability of escaping its lethal components for one step and until time
-# 1, and how many of them can gain something short of what is missing.
-NEXT_STEP, TO_THE_END, PARTIAL = (part * BLOCK_LANES for part in range(3))
+# The parts of `Block.chances`: each lane's probability of escaping its lethal components for one step, and to time 1.
+NEXT_STEP, TO_THE_END = 0, BLOCK_LANES
+FEW_BANDS = 6
 
 
 @device
@@ -110,34 +114,72 @@ def find_lethal(constants: Constants, block: Block, imbalance: Imbalance | None)
 
 
 @device
-def _weigh_group(constants: Constants, block: Block, step: int, component: int, group: int, lanes: int) -> None:
-    graph, ladder, words, chances = constants.graph, constants.ladder, block.words, block.chances
-    ahead, remainder, top = constants.steps[step + 1], constants.remainders[step], group * block.rows * LANES
-    edge = item(graph.first_edge, component)
-    # A component with several edges may cross the cut twice, and then half of what is missing could be enough.
-    crossings = 1.0 if item(graph.first_edge, component + 1) == edge + 1 else 2.0
-    along, back = load_lanes(words, top + 2 * edge * LANES), load_lanes(words, top + (2 * edge + 1) * LANES)
-    store_lanes(words, top + 2 * edge * LANES, where(as_mask(lanes, along), along | sign_bit(along), along))
-    capacities = (along + back) >> 1 if item(graph.two_way, edge) else along + back
-    store_lanes(block.spare, 0, capacities)
-    store_lanes(block.spare, LANES, capacities + load_lanes(words, top + len(graph.head) * LANES))
+def _weigh_together(
+    constants: Constants, block: Block, step: int, component: int, group: int, lethal: Any, capacity: Any, limit: Any
+) -> int:
+    """For a few discrete bands. Returns the lanes that can gain something short of their limit."""
+    ladder, chances, at = constants.ladder, block.chances, group * LANES
+    ahead, remainder, start = constants.steps[step + 1], constants.remainders[step], item(ladder.start, component)
+    for_a_step = for_good = filled(load_lanes(chances, at), 1.0)
+    highest = capacity
+    for band in range(start, start + item(ladder.length, component)):
+        allowed = lethal & (limit > item(ladder.low, band))
+        for_a_step, for_good = (
+            where(allowed, item(ahead, band), for_a_step),
+            where(allowed, item(remainder, band), for_good),
+        )
+        highest = where(allowed, item(ladder.low, band), highest)
+    store_lanes(chances, NEXT_STEP + at, load_lanes(chances, NEXT_STEP + at) * for_a_step)
+    store_lanes(chances, TO_THE_END + at, load_lanes(chances, TO_THE_END + at) * for_good)
+    return ballot(highest > capacity)
+
+
+@device
+def _weigh_one_by_one(
+    constants: Constants, block: Block, step: int, component: int, group: int, lanes: int, capacity: Any, limit: Any
+) -> int:
+    ladder, chances, gaining = constants.ladder, block.chances, 0
+    ahead, remainder = constants.steps[step + 1], constants.remainders[step]
+    store_lanes(block.spare, 0, capacity)
+    store_lanes(block.spare, LANES, limit)
     while lanes:
         lane = lowest_bit(lanes)
         lanes &= lanes - 1
-        capacity, limit, at = item(block.spare, lane), item(block.spare, LANES + lane), group * LANES + lane
-        band = last_band_below(ladder, component, limit)
-        for_a_step = chance_below(ladder, ahead, band, capacity, limit)
-        for_good = chance_below(ladder, remainder, band, capacity, limit)
+        own, own_limit, at = item(block.spare, lane), item(block.spare, LANES + lane), group * LANES + lane
+        band = last_band_below(ladder, component, own_limit)
+        for_a_step = chance_below(ladder, ahead, band, own, own_limit)
+        for_good = chance_below(ladder, remainder, band, own, own_limit)
         set_item(chances, NEXT_STEP + at, item(chances, NEXT_STEP + at) * for_a_step)
         set_item(chances, TO_THE_END + at, item(chances, TO_THE_END + at) * for_good)
-        set_item(chances, PARTIAL + at, item(chances, PARTIAL + at) + crossings * (item(ladder.low, band) > capacity))
+        gaining |= (item(ladder.low, band) > own) << lane
+    return gaining
+
+
+@device
+def _weigh_group(constants: Constants, block: Block, step: int, component: int, group: int, lanes: int) -> None:
+    graph, ladder, words, top = constants.graph, constants.ladder, block.words, group * block.rows * LANES
+    edge = item(graph.first_edge, component)
+    along, back = load_lanes(words, top + 2 * edge * LANES), load_lanes(words, top + (2 * edge + 1) * LANES)
+    lethal = as_mask(lanes, along)
+    store_lanes(words, top + 2 * edge * LANES, where(lethal, along | sign_bit(along), along))
+    capacity = (along + back) >> 1 if item(graph.two_way, edge) else along + back
+    limit = capacity + load_lanes(words, top + len(graph.head) * LANES)
+    if item(ladder.length, component) <= FEW_BANDS and not item(ladder.continuous, component):
+        gaining = _weigh_together(constants, block, step, component, group, lethal, capacity, limit)
+    else:
+        gaining = _weigh_one_by_one(constants, block, step, component, group, lanes, capacity, limit)
+    # Two small gains may add up to what is missing, and so may one of a component that crosses the cut twice.
+    earlier = votes(block.status, GAINING, group)
+    undecided = gaining & earlier if item(graph.first_edge, component + 1) == edge + 1 else gaining
+    vote(block.status, GAINING, group, earlier | gaining)
+    vote(block.status, SEALED, group, votes(block.status, SEALED, group) & ~undecided)
 
 
 @device
 def weigh(constants: Constants, block: Block, step: int) -> None:
     """Fill `chances`, and mark each lethal component in the sign bit of its first arc, for the next step's repairs."""
-    for at in range(BLOCK_LANES):
-        block.chances[NEXT_STEP + at], block.chances[TO_THE_END + at], block.chances[PARTIAL + at] = 1.0, 1.0, 0.0
+    for at in range(len(block.chances)):
+        block.chances[at] = 1.0
     for component in range(len(constants.ladder.start)):
         if any_bit(load_slice(block.lethal, component)):
             for group in range(GROUPS):

@@ -19,7 +19,6 @@ from gpusplit.algorithms.fixed_effort.lockstep.block import (
 )
 from gpusplit.algorithms.fixed_effort.lockstep.guide import (
     NEXT_STEP,
-    PARTIAL,
     TO_THE_END,
     find_lethal,
     find_sides,
@@ -142,7 +141,7 @@ def _store_group(
         lane = lowest_bit(lanes)
         lanes &= lanes - 1
         at = group * LANES + lane
-        ends = guided & (sealed >> lane) & (item(chances, PARTIAL + at) < 2)
+        ends = sealed >> lane & 1
         chance = item(chances, (TO_THE_END if ends else NEXT_STEP) + at) * (1 - 2 * ends)
         set_item(weights, slot + lane, chance if guided else 1.0)
         stored += 1 - ends
