@@ -167,8 +167,18 @@ def converted(vector: Any, like: Any) -> tuple[Any, Emitter]:
 
 @primitive
 def as_floats(vector: Any) -> tuple[Any, Emitter]:
-    floats = Vector(ir.DoubleType(), vector.count)
-    return floats, lambda builder, value: builder.sitofp(value, floats.llvm)
+    """Of whole numbers that are not negative."""
+    floats, wide = Vector(ir.DoubleType(), vector.count), Vector(INT64, vector.count)
+
+    def emit(builder: Any, value: Any) -> Any:
+        if vector.element.width >= 32:
+            return builder.sitofp(value, floats.llvm)
+        # LLVM converts narrow numbers lane by lane on ARM. So they become the last bits of 2 ** 52 instead.
+        base = _broadcast(builder, ir.DoubleType()(2.0**52), floats)
+        placed = builder.or_(builder.zext(value, wide.llvm), builder.bitcast(base, wide.llvm))
+        return builder.fsub(builder.bitcast(placed, floats.llvm), base)
+
+    return floats, emit
 
 
 @primitive
@@ -210,8 +220,14 @@ def any_bit(vector: Any) -> tuple[Any, Emitter]:
 
 @primitive
 def ballot(mask: Any) -> tuple[Any, Emitter]:
-    """A mask as a whole number, with a bit for each lane."""
-    return types.int64, lambda builder, mask: builder.zext(builder.bitcast(mask, ir.IntType(LANES)), INT64)
+    """A mask as a whole number, with a bit for each lane. Pass this between blocks of code, never the mask."""
+
+    def emit(builder: Any, mask: Any) -> Any:
+        bits = builder.zext(builder.bitcast(mask, ir.IntType(LANES)), INT64)
+        # Empty assembly keeps LLVM from turning it back into a mask, which it would store lane by lane on ARM.
+        return builder.asm(ir.FunctionType(INT64, [INT64]), "", "=r,0", [bits], side_effect=False)
+
+    return types.int64, emit
 
 
 @primitive

@@ -115,15 +115,15 @@ def find_lethal(constants: Constants, block: Block, imbalance: Imbalance | None)
 
 @device
 def _weigh_together(
-    constants: Constants, block: Block, step: int, component: int, group: int, lethal: Any, capacity: Any, limit: Any
+    constants: Constants, block: Block, step: int, component: int, group: int, lanes: int, capacity: Any, limit: Any
 ) -> int:
     """For a few discrete bands. Returns the lanes that can gain something short of their limit."""
     ladder, chances, at = constants.ladder, block.chances, group * LANES
     ahead, remainder, start = constants.steps[step + 1], constants.remainders[step], item(ladder.start, component)
     for_a_step = for_good = filled(load_lanes(chances, at), 1.0)
-    highest = capacity
+    highest, limit = capacity, where(as_mask(lanes, limit), limit, 0)
     for band in range(start, start + item(ladder.length, component)):
-        allowed = lethal & (limit > item(ladder.low, band))
+        allowed = limit > item(ladder.low, band)
         for_a_step, for_good = (
             where(allowed, item(ahead, band), for_a_step),
             where(allowed, item(remainder, band), for_good),
@@ -160,12 +160,11 @@ def _weigh_group(constants: Constants, block: Block, step: int, component: int, 
     graph, ladder, words, top = constants.graph, constants.ladder, block.words, group * block.rows * LANES
     edge = item(graph.first_edge, component)
     along, back = load_lanes(words, top + 2 * edge * LANES), load_lanes(words, top + (2 * edge + 1) * LANES)
-    lethal = as_mask(lanes, along)
-    store_lanes(words, top + 2 * edge * LANES, where(lethal, along | sign_bit(along), along))
+    store_lanes(words, top + 2 * edge * LANES, where(as_mask(lanes, along), along | sign_bit(along), along))
     capacity = (along + back) >> 1 if item(graph.two_way, edge) else along + back
     limit = capacity + load_lanes(words, top + len(graph.head) * LANES)
     if item(ladder.length, component) <= FEW_BANDS and not item(ladder.continuous, component):
-        gaining = _weigh_together(constants, block, step, component, group, lethal, capacity, limit)
+        gaining = _weigh_together(constants, block, step, component, group, lanes, capacity, limit)
     else:
         gaining = _weigh_one_by_one(constants, block, step, component, group, lanes, capacity, limit)
     # Two small gains may add up to what is missing, and so may one of a component that crosses the cut twice.

@@ -37,12 +37,12 @@ def prepare_paths(constants: Constants, block: Block, commodity: int, group: int
     missing = load_lanes(words, at_missing)
     afresh = votes(block.status, ACTIVE, group) if constants.rules.flow == RESTART else arriving
     if afresh:
-        emptied = as_mask(afresh, missing)
+        emptied = where(as_mask(afresh, missing), -1, missing & 0)
         for edge in range(len(graph.two_way)):
             along, back = load_lanes(words, top + 2 * edge * LANES), load_lanes(words, top + (2 * edge + 1) * LANES)
-            flow = where(emptied, back - ((along + back) >> 1) if item(graph.two_way, edge) else back, 0)
+            flow = (back - ((along + back) >> 1) if item(graph.two_way, edge) else back) & emptied
             store_residuals(words, block.room, top, group, 2 * edge, along + flow, back - flow)
-        missing = where(emptied, item(constants.demands, commodity), missing)
+        missing = where(emptied < 0, item(constants.demands, commodity), missing)
         store_lanes(words, at_missing, missing)
     vote(block.status, LAST_UNIT, group, ballot(missing == 1))
 

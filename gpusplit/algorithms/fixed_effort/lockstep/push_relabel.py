@@ -64,12 +64,12 @@ def prepare_pushes(constants: Constants, block: Block, imbalance: Imbalance, com
     nodes, zero = len(graph.first) - 1, filled(load_lanes(words, 0), 0)
     top, first_node = group * block.rows * LANES, group * nodes * LANES
     source, sink = item(graph.sources, commodity), item(graph.sinks, commodity)
-    active = as_mask(votes(block.status, ACTIVE, group), zero)
+    active = where(as_mask(votes(block.status, ACTIVE, group), zero), -1, zero)
     for inwards in range(2):
         terminal = sink if inwards else source
         for entry in range(item(graph.first, terminal), item(graph.first, terminal + 1)):
             arc = item(graph.arc, entry) ^ inwards
-            send(words, block.room, top, group, arc, where(active, load_lanes(words, top + arc * LANES), 0))
+            send(words, block.room, top, group, arc, load_lanes(words, top + arc * LANES) & active)
     for node in range(nodes):
         store_lanes(balance, first_node + node * LANES, zero)
     for edge in range(len(graph.two_way)):

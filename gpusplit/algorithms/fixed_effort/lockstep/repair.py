@@ -21,6 +21,7 @@ from gpusplit.core.jit.compiler import device
 from gpusplit.core.jit.vectors import (
     LANES,
     as_floats,
+    as_mask,
     ballot,
     converted,
     filled,
@@ -71,13 +72,13 @@ def _draw(
 
 @device
 def _keep_below(
-    ladder: Ladder, table: np.ndarray, key: np.uint64, component: int, spare: np.ndarray, over: Any, capacity: Any,
+    ladder: Ladder, table: np.ndarray, key: np.uint64, component: int, spare: np.ndarray, over: int, capacity: Any,
     raised: Any, limit: Any,
 ) -> Any:  # fmt: skip
     """Draw again for the lanes that went `over` their limit, this time given that they stay below it."""
-    raised = where(over, capacity, raised)
+    raised = where(as_mask(over, raised), capacity, raised)
     start, count = item(ladder.start, component), item(ladder.length, component)
-    again = ballot(over)
+    again = over
     if count <= FEW_BANDS:  # most have no band between their capacity and their limit
         next_low = limit
         for band in range(start + count - 1, start, -1):
@@ -114,8 +115,8 @@ def renew_capacities(constants: Constants, block: Block, step: int, group: int, 
                 new = where(rank > last_rank_within(share, offset), capacity, drawn)
             else:
                 new = where((low > capacity) & (capacity < settled), drawn, capacity)
-                over = (marked < 0) & (new >= capacity + missing)
-                if ballot(over):
+                over = ballot((marked < 0) & (new >= capacity + missing))
+                if over:
                     limit = capacity + missing
                     new = _keep_below(ladder, table, key, component, block.spare, over, capacity, new, limit)
         vote(block.unsettled, component, group, ballot(new < settled))
