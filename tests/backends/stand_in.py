@@ -190,7 +190,7 @@ def out_of_memory():
             yield
         other.value = 0
 
-    for name, room in (("splitting", MIB // 4), ("known-cuts", 3 * MIB)):
+    for name, room in (("splitting", MIB // 16), ("known-cuts", 3 * MIB)):
         with eager(), leaving(room):
             seen[name] = beside_the_cpu(QUESTIONS[name] | {"replications": 40}, "auto")
     with eager(), leaving(0):

@@ -38,8 +38,12 @@ def play(backend, scenes, **variables):
 
 
 @functools.cache
-def seen(backend="cupy"):
+def played(backend):
     return play(backend, SCENES[backend])
+
+
+def seen(backend="cupy"):
+    return played(backend)
 
 
 def one_message(outcome):

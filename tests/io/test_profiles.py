@@ -121,7 +121,7 @@ def test_bad_profiles_are_named(ask, profile, options, says):
 @pytest.mark.parametrize(
     ("profile", "options", "says", "remedy"),
     [
-        ("load\n0.5\n1\n", {}, "looks like fractions", {"demand_scale": 40}),
+        ("load\n0.5\n1\n", {}, "look like fractions", {"demand_scale": 40}),
         ("date,load\n2030-01-01,5\n2030-01-02,6\n", {}, "24 h apart", {"period_hours": 24}),
         ([5], {"supply_profile": {"wind": [0.4]}}, "looks like fractions", {"ignore": ["fractions"]}),
         ("hour,load\n1,5\n", {"supply_profile": {"hour": [0], "wind": [9]}}, "by their order", {"ignore": ["hour"]}),

@@ -62,20 +62,23 @@ class Known:
             return None
         return replace(self._between(0.0, 0.0), method="known-cuts")
 
-    def search_until_settled(self, rest: float) -> None:
-        """Independent searches, with twice the work each round, until they add little. `rest` is a rough answer.
+    def search_until_settled(self, rest: float) -> bool:
+        """Independent searches, with twice the work each round. Returns whether they ceased to add much.
 
         They are after the narrow cuts, which splitting can lose. Wide ones come in thousands that are nearly alike.
+        `rest` is a rough unreliability.
         """
-        pool, work, before = self.pool, FIRST_ROUND_RUNS * self.searches.run_work, -1.0
-        for round_number in range(MOST_ROUNDS):
-            tolerance, narrow = self.tolerance(max(rest, pool.lower_bound())), float(pool.grids.cover[~pool.wide].sum())
-            if round_number >= FEWEST_ROUNDS and narrow - before <= SETTLED * tolerance:
-                return
+        pool, work, found = self.pool, FIRST_ROUND_RUNS * self.searches.run_work, 0.0
+        for done in range(1, MOST_ROUNDS + 1):
             for search in range(SEARCHES):
+                tolerance = self.tolerance(max(rest, pool.lower_bound()))
                 self.searches.advance(search, work, max(SMALLEST_CERTAIN, WORTH_FINDING * tolerance))
                 pool.keep_wide(MOST_WIDE)
-            before, work = narrow, work * (2 if round_number else 1)
+            before, found = found, float(pool.grids.cover[~pool.wide].sum())
+            if done >= FEWEST_ROUNDS and found - before <= SETTLED * tolerance:
+                return True
+            work *= 2 if done > 1 else 1
+        return False
 
     def certify(self, work: float) -> None:
         """Deepen the cut tree, until its total work is this or the bounds meet the goal."""

@@ -169,6 +169,12 @@ class Pool:
         """bool [cuts]"""
         return np.diff(self.cuts.first) > MOST_NARROW
 
+    def narrow_members(self, mass: float) -> np.ndarray:
+        """bool [components]: those of the narrow cuts, leaving out the last cuts whose covers sum to this."""
+        covers = self.grids.cover * ~self.wide
+        chosen = np.flatnonzero(~self.wide & (np.cumsum(covers[::-1])[::-1] > mass))
+        return np.bincount(chosen_cuts(self.cuts, chosen).component, minlength=self.problem.components) > 0
+
     def keep_wide(self, count: int) -> None:
         """Keep the narrow cuts, and the first so many wide ones."""
         self._keep(np.flatnonzero(~self.wide | (np.cumsum(self.wide) <= count)))

@@ -169,7 +169,7 @@ class Planner:
             outside = min(outside, self.estimate)
             ancestors = np.maximum(outside**times, failing * (outside / self.estimate) / 2)
             needs += (outside / error) ** 2 * np.maximum(np.diff(1 / ancestors, prepend=0.0), 0)
-        states = np.maximum.accumulate(np.sqrt(needs) / np.sqrt(costs) * np.sqrt(needs * costs).sum())
+        states = np.maximum.accumulate(np.sqrt(needs) / np.sqrt(costs) * (np.sqrt(needs) * np.sqrt(costs)).sum())
         return Plan(times, states, float(states @ costs), float(states[0] + states[1:] @ failing[:-1]))
 
     def _pilot(self, plan: Plan, most_work: float) -> bool:

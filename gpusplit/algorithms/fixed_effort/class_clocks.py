@@ -59,10 +59,13 @@ def _between(times: np.ndarray, positions: np.ndarray) -> np.ndarray:
 
 
 class ClassClocks:
-    """Runs its pilots at once. The unreliability is `known` to be at least so much."""
+    """Runs its pilots at once. The unreliability is `known` to be at least so much.
 
-    def __init__(self, splitter: Splitter, known: float = 0.0) -> None:
-        self._splitter, self._pilots = splitter, 0
+    Components that are set `apart` (bool [components]) keep even time for as long as others can be blamed instead.
+    """
+
+    def __init__(self, splitter: Splitter, known: float = 0.0, apart: np.ndarray | None = None) -> None:
+        self._splitter, self._apart, self._pilots = splitter, apart, 0
         self.classes = np.zeros(splitter.problem.components, np.int64)
         """Class 0 keeps even time."""
         self._climb, self._depth = self._survey(np.linspace(0, 1, 13)[:, None]), -math.log(max(known, 1e-300))
@@ -98,6 +101,8 @@ class ClassClocks:
         degraded, blamed = climb.degraded[telling].sum(axis=0), climb.blamed[telling].sum(axis=0)
         rate = blamed / (degraded + 1)
         guilty = rate > BLAMED * (rate @ blamed) / max(1, blamed.sum())
+        if self._apart is not None and blamed[guilty & ~self._apart].sum() > blamed[guilty & self._apart].sum():
+            guilty &= ~self._apart
         aim = np.maximum(self._depth * even - math.log(AIMED_CROWDING), self._depth * even / 4)
         times, sooner = (
             np.column_stack([np.interp(even, climb.times[:, 0], each) for each in climb.times.T]),

@@ -128,7 +128,8 @@ class Audit:
                     found = joined([self._held_out(lot, block, source is not explained) for lot in source()])
                     if (found.unseen(goal.samples) <= allowed).all():
                         break
-                seldom.append(found)
+                # The leaves are one replication, and what they found may be all of a mode that is never drawn.
+                seldom.append(found._replace(masses=2 * found.masses) if source == envelope.leaves else found)
             unseen[block.periods] = envelope.unseen * self._year.rays.weight[block.periods]
         return Evidence(unseen, joined(seldom), a_state * np.array([1, goal.energy / (goal.periods or 1)]), len(blocks))
 

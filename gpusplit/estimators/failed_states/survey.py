@@ -82,6 +82,8 @@ class Survey:
 
     def unseen(self, trees: int) -> float:
         """A standard error for the failure modes that so many trees may not have met."""
+        if self._splitting and self._splitting.is_blind:
+            return self.estimate
         return self.plan.unseen(trees / self.plan.states[0])
 
     def walk(self, run: Run, stream: np.uint64, replications: int, trees: int, most: int) -> Leaves:

@@ -101,6 +101,15 @@ class Sampler:
 
         sampling = Sampling(effort * samples, known.failing, known.working, doubt=doubt, sees_all=not sampler.matters)
         result = splitting.sample(sampler.simulator(effort, "remainder"), run, sampling, draw)
+        if sampler.is_blind:
+            warning = (
+                "the searches keep finding cuts of a kind that splitting does not meet, so the estimate may be far too "
+                "low; only its lower limit can be trusted"
+            )
+            result = replace(
+                result, converged=False, warnings=(*result.warnings, warning), std_error=result.unreliability,
+                rel_error=1.0, ci=(result.ci[0], 1.0), reliability_ci=(0.0, result.reliability_ci[1]),
+            )  # fmt: skip
         return self._described(result, sampler.levels, effort, effort * sampler.levels, len(pool))
 
     def _efforts(self, planner: Planner, plan: Plan) -> tuple[int, int]:

@@ -71,7 +71,8 @@ def _check_demands(
     )
     if scale == 1 and values.max() <= PER_UNIT and own > MUCH_LARGER * peak > 0:
         reading.warn(
-            f"{origin} looks like fractions of the listed {own:.10g}, but is read as amounts; if they are, give "
+            f"{origin}: the values look like fractions of the listed {own:.10g}, but are read as amounts; if they are "
+            "fractions, give "
             f"{shares}, or for one column {option('demand_scale', own)}; or give {_ACCEPTING}"
         )
     elif doubted and scale == 1:
