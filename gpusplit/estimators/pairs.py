@@ -1,19 +1,22 @@
 """A result for each pair of a question, beside that for all together."""
 
+import functools
 import math
 from dataclasses import replace
 
 from gpusplit.algorithms.exact.decomposition import FEW_EDGES, suits_boxes
 from gpusplit.algorithms.exact.many_pairs import bound_each
+from gpusplit.core.jit.compiler import off_the_clock
 from gpusplit.core.montecarlo.run import Run
 from gpusplit.core.problem.build import build_problem
 from gpusplit.estimators.solve import answer
+from gpusplit.model.garbage import without_garbage_collection
 from gpusplit.model.pair_results import PairResult, PairResults
 from gpusplit.model.question import Pair, Question
 from gpusplit.model.result import Result
 
 # Shares of the time that is left.
-TOGETHER_TIME, BOX_TIME = 0.2, 0.5
+TOGETHER_TIME, FRONTIER_TIME, BOX_TIME = 0.2, 0.7, 0.5
 # Most pairs are quick, so one may take so many times its even share of the time.
 PATIENCE = 8
 # A share too short for any answer would only waste the time.
@@ -21,14 +24,39 @@ LEAST_SECONDS = 2.0
 ROUGH_ERROR = 0.2
 
 
-def _by_boxes(question: Question, run: Run) -> dict[Pair, Result]:
+def _open_pairs(question: Question, results: dict[Pair, Result]) -> list[Pair]:
+    return [pair for pair in question.pairs if pair not in results or not results[pair].converged]
+
+
+def _may_use(method: str, question: Question, run: Run) -> bool:
+    """Whether this exact method may answer many pairs in one pass."""
     settings = run.settings
-    chosen = settings.method == "bounds" or (settings.method == "auto" and not settings.fixes_splitting)
-    if not chosen or len(question.network.links) > FEW_EDGES or not question.total_demand or run.expired():
+    chosen = settings.method == method or (settings.method == "auto" and not settings.fixes_splitting)
+    return chosen and question.total_demand > 0 and question.approximation == (0, 0) and not run.expired()
+
+
+@without_garbage_collection()
+def _by_frontier(question: Question, run: Run) -> dict[Pair, Result]:
+    if not _may_use("frontier", question, run):
         return {}
+    with off_the_clock:
+        from gpusplit.estimators.connected_pairs import asks_for_connectivity, bound_together
+    asking = replace(question, pairs=tuple(pair for pair in question.pairs if pair.demand))
+    problem = build_problem(asking)
+    if problem.warnings or not asks_for_connectivity(problem):
+        return {}
+    return {pair: result for pair, result in zip(asking.pairs, bound_together(problem, run), strict=True) if result}
+
+
+def _by_boxes(question: Question, results: dict[Pair, Result], run: Run) -> None:
+    """Improve `results` for the pairs that are still open."""
+    question = replace(question, pairs=tuple(_open_pairs(question, results)))
+    if len(question.network.links) > FEW_EDGES or not _may_use("bounds", question, run):
+        return
     problem = build_problem(question)
-    suitable = suits_boxes(problem) and not problem.warnings and question.approximation == (0, 0)
-    return dict(zip(question.pairs, bound_each(problem, run) if suitable else (), strict=False))
+    if suits_boxes(problem) and not problem.warnings:
+        for pair, result in zip(question.pairs, bound_each(problem, run), strict=False):
+            results[pair] = _sharper(result, results.get(pair))
 
 
 def _sharper(new: Result, old: Result | None) -> Result:
@@ -50,7 +78,7 @@ def _roughly(question: Question, run: Run) -> Result:
 def _one_by_one(question: Question, results: dict[Pair, Result], together: Result, run: Run) -> None:
     """Improve `results` for the question's pairs. If time looks too short for all, each first gets a rough answer."""
     for may_hurry in (run.settings.rel_error < ROUGH_ERROR, False):
-        waiting = [pair for pair in question.pairs if pair not in results or not results[pair].converged]
+        waiting = _open_pairs(question, results)
         began, hurrying = run.seconds, False
         for done, pair in enumerate(waiting):
             if run.expired():
@@ -72,24 +100,28 @@ def answer_each(question: Question, run: Run) -> PairResults:
     symmetric = network.is_symmetric
 
     def key(pair: Pair) -> Pair:
-        return pair._replace(source=pair.sink, sink=pair.source) if symmetric and pair.sink < pair.source else pair
+        return Pair(pair.sink, pair.source, *pair[2:]) if symmetric and pair.sink < pair.source else pair
 
-    distinct = tuple(dict.fromkeys(map(key, question.listed)))
+    keys = list(map(key, question.listed))
+    distinct = tuple(dict.fromkeys(keys))
     each = replace(question, pairs=distinct, terminals=(), listed=(), warnings=())
-    results = _by_boxes(each, run.part(time=BOX_TIME, span=(0.05, 0.3)))
-    _one_by_one(each, results, together, run.part(span=(0.3, 1)))
+    results = _by_frontier(each, run.part(time=FRONTIER_TIME, span=(0.05, 0.3)))
+    _by_boxes(each, results, run.part(time=BOX_TIME, span=(0.3, 0.5)))
+    _one_by_one(each, results, together, run.part(span=(0.5, 1)))
     if not together.converged and math.inf > run.seconds_left > 2 * together_seconds and not run.expired():
         together = _sharper(answer(question, run.part(quiet=True)), together)  # the pairs have left it more time
     # No pair fails more often than all together do.
     high = together.ci[1]
     unknown = Result(0.0, 1.0, high / 2, math.inf, (0.0, high), (1 - high, 1.0), together.confidence, converged=False)
-    pairs = tuple(
-        PairResult.of(
-            network.node_name(pair.source), network.node_name(pair.sink),
-            None if question.connectivity or pair.any_flow else pair.demand, results.get(key(pair), unknown), symmetric,
-        )
-        for pair in question.listed
-    )  # fmt: skip
+    name = functools.cache(network.node_name)
+    with without_garbage_collection():
+        pairs = tuple(
+            PairResult.of(
+                name(pair.source), name(pair.sink), None if question.connectivity or pair.any_flow else pair.demand,
+                results.get(answered_as, unknown), symmetric,
+            )
+            for pair, answered_as in zip(question.listed, keys, strict=True)
+        )  # fmt: skip
     warnings = together.warnings
     for answered, state in ((True, "did not converge"), (False, "are unanswered")):
         if some := [pair for pair in pairs if pair.answered == answered and not pair.converged]:

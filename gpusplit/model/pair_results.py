@@ -1,14 +1,15 @@
 """The answer for several pairs: all together, and each."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-from gpusplit.model.display import SECONDS_PER_YEAR, UNKNOWN, Table, flat, time_a_year
+from gpusplit.model.display import SECONDS_PER_YEAR, UNKNOWN, Table, time_a_year
 from gpusplit.model.question import APART
 from gpusplit.model.result import Result
 
 LISTED = 20
+_FIGURES = ("unreliability", "std_error", "nines", "minutes_a_year")
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,20 @@ class PairResult:
     def answered(self) -> bool:
         return not math.isnan(self.unreliability)
 
+    def to_dict(self) -> dict[str, Any]:
+        unknown = {name: None for name in _FIGURES if not math.isfinite(getattr(self, name))}
+        return vars(self) | unknown | {"ci": list(self.ci), "warnings": list(self.warnings)}
+
+    def record(self) -> dict[str, Any]:
+        """What `flat` would make of it, but quick enough for half a million pairs."""
+        figures = {
+            "source": self.source, "sink": self.sink, "demand": self.demand, "unreliability": self.unreliability,
+            "std_error": self.std_error, "ci_low": self.ci[0], "ci_high": self.ci[1], "nines": self.nines,
+            "minutes_a_year": self.minutes_a_year, "converged": self.converged, "method": self.method,
+            "warnings": "; ".join(self.warnings), "both_ways": self.both_ways,
+        }  # fmt: skip
+        return figures if self.answered else figures | dict.fromkeys(_FIGURES)
+
 
 @dataclass(frozen=True, repr=False)
 class PairResults(Result):
@@ -55,11 +70,13 @@ class PairResults(Result):
         return sum(not pair.answered for pair in self.pairs)
 
     def to_dict(self) -> dict[str, Any]:
-        return super().to_dict() | {"unanswered": self.unanswered}
+        # `asdict` would copy each pair deeply, which takes longer than answering them.
+        together = Result.to_dict(replace(self, pairs=()))
+        return together | {"pairs": [pair.to_dict() for pair in self.pairs], "unanswered": self.unanswered}
 
     def records(self) -> list[dict[str, Any]]:
         note = {"note": APART} if APART in self.notes else {}
-        return [flat(vars(pair)) | note for pair in self.pairs]
+        return [pair.record() | note for pair in self.pairs]
 
     def summary(self) -> list[tuple[str, str]]:
         count = f"{len(self.pairs):,}" + f", of which {self.unanswered:,} are unanswered" * bool(self.unanswered)

@@ -86,8 +86,11 @@ def heat_map_svg(pairs: Sequence[PairResult], symmetric: bool) -> tuple[str, int
     known = [pair for pair in pairs if pair.answered]
     nodes = {name for pair in known for name in (pair.source, pair.sink)}
     mirrored = symmetric and 4 * len(known) >= len(nodes) * (len(nodes) - 1)
+    asked = {(pair.source, pair.sink) for pair in pairs}
     for pair in sorted(known, key=lambda pair: pair.unreliability):
-        cells |= dict.fromkeys([(pair.source, pair.sink), (pair.sink, pair.source)][: 1 + mirrored], pair)
+        cells[pair.source, pair.sink] = pair
+        if mirrored and (pair.sink, pair.source) not in asked:  # if it was asked, it may have another demand
+            cells[pair.sink, pair.source] = pair
     if not cells:
         return "", 0
     nines = [pair.nines for pair in known if pair.nines < math.inf] or [0.0]
