@@ -1,5 +1,6 @@
 """`adequacy`: loss-of-load expectation and expected energy not served, over the periods of a profile."""
 
+import math
 import os
 import threading
 from collections.abc import Callable
@@ -16,11 +17,13 @@ from gpusplit.estimators.adequacy.year import make_year
 from gpusplit.estimators.solve import open_named_device
 from gpusplit.io.arguments import split_options
 from gpusplit.io.arguments.profiles import pose_over_periods, split_timing
-from gpusplit.io.writing import check_writable, write_table
+from gpusplit.model.display import flat
 from gpusplit.model.errors import InputError, UnsupportedError
 from gpusplit.model.loss_of_load import Adequacy, Losses
 from gpusplit.model.profiles import Profiles
 from gpusplit.model.question import Question
+from gpusplit.model.settings import Settings
+from gpusplit.studies.description import Study
 
 
 def adequacy(
@@ -37,15 +40,30 @@ def adequacy(
     last two) and `period_hours`. A profile is a file, a data frame, `{column: values}`, or just the whole system's
     values. `out` is a CSV file for all figures.
     """
-    if out is not None:
-        check_writable(out, (".csv",), [network, *options.values()])
+    return ADEQUACY(network, options, out, progress, stop)
+
+
+def _read(network: object, options: dict[str, Any], _: bool) -> tuple[tuple[Question, Profiles], Settings]:
     timing, options = split_timing(options)
     request, settings = split_options(options)
-    question, profiles = pose_over_periods(network, request, timing)
-    result = over_periods(question, profiles, Run(settings, progress, stop))
-    if out is not None:
-        write_table(out, result.records(), result)
-    return result
+    return pose_over_periods(network, request, timing), settings
+
+
+def _run(inputs: tuple[Question, Profiles], run: Run) -> Adequacy:
+    return over_periods(*inputs, run)
+
+
+def _figures(result: Adequacy) -> dict[str, Any]:
+    """`rel_error` is the larger of the two, by which the run was judged."""
+    errors = [
+        each.std_error / each.value if each.value > 0 else math.inf if each.ci[1] else 0.0
+        for each in (result.lole, result.eens)
+    ]
+    whole = {"rel_error": max(errors), "hours": result.hours, "energy_unit": result.energy_unit}
+    return flat({"lole": vars(result.lole), "eens": vars(result.eens)}) | whole
+
+
+ADEQUACY = Study(_read, _run, _figures)
 
 
 def over_periods(question: Question, profiles: Profiles, run: Run) -> Adequacy:

@@ -9,10 +9,11 @@ from gpusplit.core.montecarlo.run import Progress, Run
 from gpusplit.estimators.pairs import answer_each
 from gpusplit.estimators.solve import answer
 from gpusplit.io.arguments import pose, split_options
-from gpusplit.io.writing import check_writable, write_table
+from gpusplit.model.display import flat
 from gpusplit.model.question import Question
 from gpusplit.model.result import Result
 from gpusplit.model.settings import Settings
+from gpusplit.studies.description import Study
 
 
 def estimate(
@@ -35,19 +36,21 @@ def estimate(
 
     Raises `InputError` for bad input, and `BackendError` for a back end that cannot run.
     """
-    request, settings = split_options({"source": source, "sink": sink, "demand": demand, **options})
-    if out is not None:
-        check_writable(out, (".csv",), [network, *options.values()])
-    result = solve(pose(network, request, each=out is not None or None), settings, progress, stop)
-    if out is not None:
-        write_table(out, result.records(), result)
-    return result
+    return ESTIMATE(network, {"source": source, "sink": sink, "demand": demand, **options}, out, progress, stop)
 
 
-def solve(
-    question: Question,
-    settings: Settings,
-    progress: Callable[[Progress], None] | None = None,
-    stop: threading.Event | None = None,
-) -> Result:
-    return (answer_each if question.listed else answer)(question, Run(settings, progress, stop))
+def _read(network: object, options: dict[str, Any], whole_table: bool) -> tuple[Question, Settings]:
+    request, settings = split_options(options)
+    return pose(network, request, each=whole_table or None), settings
+
+
+def _run(question: Question, run: Run) -> Result:
+    return (answer_each if question.listed else answer)(question, run)
+
+
+def _figures(result: Result) -> dict[str, Any]:
+    names = ("std_error", "rel_error", "ci", "reliability_ci", "bounds")
+    return flat(result.figures() | {name: getattr(result, name) for name in names})
+
+
+ESTIMATE = Study(_read, _run, _figures)

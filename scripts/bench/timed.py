@@ -6,12 +6,18 @@ The time is that of posing the question and answering it, without imports, readi
 import json
 import sys
 import time
+from typing import Any
 
 import gpusplit
 
 try:
+    from gpusplit.core.montecarlo.run import Run
     from gpusplit.io.arguments import pose, split_options
-    from gpusplit.studies.estimate import solve
+    from gpusplit.studies.estimate import ESTIMATE
+
+    def solve(question: Any, settings: Any) -> Any:
+        return ESTIMATE.run(question, Run(settings))
+
 except ImportError:  # the layout of 0.1.0 and 0.2.0
     from gpusplit.api import solve  # type: ignore[no-redef]
     from gpusplit.posing import pose, split_options  # type: ignore[no-redef]

@@ -6,7 +6,8 @@ import sys
 import textwrap
 from typing import NamedTuple
 
-CAPABILITY_MAJOR, CAPABILITY_MINOR = 75, 76  # of CUdevice_attribute
+COMPUTE_MODE, CAPABILITY_MAJOR, CAPABILITY_MINOR = 20, 75, 76  # of CUdevice_attribute
+EXCLUSIVE_PROCESS = 3  # of CUcomputemode
 OLDEST_FOR_CUDA_13 = 75
 
 
@@ -39,6 +40,14 @@ def _driver() -> ctypes.CDLL | None:
 def count_devices() -> int:
     driver, count = _driver(), ctypes.c_int(0)
     return count.value if driver and driver.cuDeviceGetCount(ctypes.byref(count)) == 0 else 0
+
+
+def admits_one_process(index: int) -> bool:
+    """Whether this GPU is in exclusive-process mode."""
+    driver, device, mode = _driver(), ctypes.c_int(0), ctypes.c_int(0)
+    if driver and driver.cuDeviceGet(ctypes.byref(device), index) == 0:
+        driver.cuDeviceGetAttribute(ctypes.byref(mode), COMPUTE_MODE, device)
+    return mode.value == EXCLUSIVE_PROCESS
 
 
 def first_card() -> Card | None:

@@ -6,30 +6,39 @@ import os
 import re
 import tomllib
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from decimal import Decimal
+from functools import cached_property
 from numbers import Real
 from pathlib import Path
 from typing import Any
 
+from gpusplit.io.arguments import Request
+from gpusplit.io.arguments.profiles import Timing
 from gpusplit.io.reading import Reading, decode, read_bytes
 from gpusplit.model.errors import InputError, suggest
 
 MOST_POINTS = 10_000_000
+# Taken from the declarations, so that a new table or profile can vary without being listed here.
+_ENDS = ("source", "sink")
+SIDE_TABLES = tuple(each.name for each in fields(Request) if each.type is object and each.name not in _ENDS)
+PROFILES = tuple(name for name, kind in Timing.__annotations__.items() if kind is object)
+FILES = ("network", *("pairs" if name == "pair_table" else name for name in SIDE_TABLES), *PROFILES)
+NO_TABLE = "none"
+"""As a value of a varied side table or profile: without it."""
 _SWITCHES = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
 _KINDS: dict[type, tuple[str, ...]] = {
     float: (
         "demand", "capacity", "failure_probability", "supply_failure_probability", "failure_scale", "rel_error",
-        "time_limit", "demand_scale",
+        "time_limit", "demand_scale", "period_hours",
     ),
     int: ("effort", "replications", "levels", "decompositions", "seed"),
-    str: ("network", "source", "sink", "method", "clock", "flow"),
+    str: (*FILES, "source", "sink", "method", "clock", "flow"),
     bool: ("guide", "reduce"),
 }  # fmt: skip
 KIND_OF = {name: kind for kind, names in _KINDS.items() for name in names}
 # In quotes, or a tuple's name such as (0, 1), or else up to the next comma.
 _ITEM = re.compile(r"""\s*(?:"((?:[^"]|"")*)"\s*|'([^']*)'\s*|(\([^()]*\)\s*|[^,]*))(?:,|\Z)""")
-_PATHS = ("network", "supplies", "demands", "nodes", "risk_groups", "pairs")
 
 
 @dataclass(frozen=True)
@@ -40,10 +49,17 @@ class Grid:
         return math.prod(map(len, self.axes.values()))
 
     def __iter__(self) -> Iterator[dict[str, Any]]:
-        """The network changes slowest, so that each is read once."""
-        names = sorted(self.axes, key=lambda name: name != "network")
+        """The files change slowest, so that a worker is sent each once."""
+        names = sorted(self.axes, key=lambda name: name not in FILES)
         for values in itertools.product(*(self.axes[name] for name in names)):
             yield dict(zip(names, values, strict=True))
+
+    @cached_property
+    def _sets(self) -> dict[str, frozenset[Any]]:
+        return {name: frozenset(values) for name, values in self.axes.items()}
+
+    def __contains__(self, point: Mapping[str, Any]) -> bool:
+        return all(point[name] in values for name, values in self._sets.items())
 
 
 def _converted(name: str, value: Any) -> Any:
@@ -127,9 +143,12 @@ def read_plan(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
         raise InputError(f"{path}: vary must be a table, [vary]")
 
     def located(value: Any) -> Any:
+        if isinstance(value, list):
+            return [located(each) if isinstance(each, str) else each for each in value]
         return str(path.parent / value) if isinstance(value, str) and os.path.exists(path.parent / value) else value
 
-    options.update({key: located(options[key]) for key in _PATHS if key in options})
-    if "network" in vary:
-        vary["network"] = [located(value) for value in make_grid({"network": vary["network"]}).axes["network"]]
+    options.update({key: located(options[key]) for key in FILES if key in options})
+    for given in vary:
+        if (name := given.strip().replace("-", "_")) in FILES:
+            vary[given] = located(list(make_grid({name: vary[given]}).axes[name]))
     return options, vary

@@ -1,45 +1,66 @@
-"""The format of the results file."""
+"""The formats of the results files."""
 
 import contextlib
 import csv
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
-from gpusplit.model.display import flat
 from gpusplit.model.errors import InputError
 from gpusplit.studies.sweep.plan import KIND_OF
-from gpusplit.studies.sweep.points import Outcome
 
-FORMAT_VERSION = 1
-RESULT_COLUMNS: dict[str, type] = {
-    "status": str, "unreliability": float, "reliability": float, "std_error": float, "rel_error": float,
-    "ci_low": float, "ci_high": float, "reliability_ci_low": float, "reliability_ci_high": float, "confidence": float,
-    "bounds_low": float, "bounds_high": float, "converged": bool, "method": str, "backend": str, "seed": int,
-    "seconds": float, "warnings": str, "error": str, "version": str, "network_hash": str, "hash": str,
-    "format_version": int,
+Row = dict[str, Any]
+
+
+class Layout(NamedTuple):
+    """The columns that follow the varied parameters. Stored files have them, so a layout never changes."""
+
+    version: int
+    columns: Mapping[str, type]
+
+
+def _floats(names: str) -> dict[str, type]:
+    return dict.fromkeys(names.split(), float)
+
+
+_ESTIMATE = _floats(
+    "unreliability reliability std_error rel_error ci_low ci_high reliability_ci_low reliability_ci_high confidence "
+    "bounds_low bounds_high"
+)
+_ADEQUACY = _floats(
+    "lole lole_std_error lole_ci_low lole_ci_high eens eens_std_error eens_ci_low eens_ci_high rel_error confidence "
+    "hours"
+) | {"energy_unit": str}
+_RUN = {
+    "converged": bool, "method": str, "backend": str, "seed": int, "seconds": float, "warnings": str, "error": str,
+    "version": str, "network_hash": str, "hash": str,
 }  # fmt: skip
+_PAIR = {
+    "source": str, "sink": str,
+    **_floats("pair_demand unreliability std_error ci_low ci_high confidence nines minutes_a_year"),
+    "converged": bool, "method": str, "warnings": str, "both_ways": bool, "hash": str,
+}  # fmt: skip
+
+
+def _second_format(figures: Mapping[str, type]) -> Layout:
+    asked = _floats("target_rel_error allowed_seconds")
+    return Layout(2, {"status": str, **figures, **_RUN, **asked, "format_version": int})
+
+
+FIRST_FORMAT = Layout(1, {"status": str, **_ESTIMATE, **_RUN, "format_version": int})
+ESTIMATES = _second_format(_ESTIMATE)
+ADEQUACIES = _second_format(_ADEQUACY)
+ALL_PAIRS_TOGETHER = _second_format(_ESTIMATE | {"pair_count": int, "pairs_rel_error": float})
+EACH_PAIR = Layout(2, {**_PAIR, "format_version": int})
+_LAYOUTS = (FIRST_FORMAT, ESTIMATES, ADEQUACIES, ALL_PAIRS_TOGETHER, EACH_PAIR)
 # A varied parameter keeps its name, unless a result has it.
 RENAMED = {"method": "asked_method", "seed": "sweep_seed", "rel_error": "asked_rel_error"}
 _PARAMETERS = {RENAMED.get(name, name): kind for name, kind in KIND_OF.items()}
 
 
-Row = dict[str, Any]
-
-
-def make_row(point: Mapping[str, Any], outcome: Outcome, seed: int, network_hash: str, identity: str) -> Row:
-    row: Row = {RENAMED.get(name, name): value for name, value in point.items()}
-    if result := outcome.result:
-        row |= {name: getattr(result, name) for name in RESULT_COLUMNS if hasattr(result, name)} | flat(
-            result.figures()
-        )
-        for name in ("ci", "reliability_ci", "bounds"):
-            row[name + "_low"], row[name + "_high"] = getattr(result, name) or (None, None)
-        row["warnings"] = "; ".join(result.warnings)
-    status = "ok" if outcome.result else "failed"
-    identities = {"seed": seed, "network_hash": "h" + network_hash, "hash": identity}
-    return row | identities | {"status": status, "error": outcome.error, "format_version": FORMAT_VERSION}
+def as_columns(point: Mapping[str, Any]) -> Row:
+    return {RENAMED.get(name, name): value for name, value in point.items()}
 
 
 def _cells(line: bytes) -> list[str]:
@@ -54,33 +75,35 @@ def _value(cell: str, kind: type) -> Any:
     return {"true": True, "false": False}[cell.lower()] if kind is bool else kind(cell)
 
 
-def read_header(file: BinaryIO, path: Path) -> list[str]:
+def read_header(file: BinaryIO, path: Path) -> tuple[list[str], Layout]:
+    """The varied columns, and the layout of the rest."""
     file.seek(0)
     with contextlib.suppress(ValueError, csv.Error):
         line = file.readline(10_000)
         header = _cells(line)
-        varied = header[: -len(RESULT_COLUMNS)]
-        if line.endswith(b"\n") and header[len(varied) :] == list(RESULT_COLUMNS) and set(varied) <= set(_PARAMETERS):
-            return header
+        for layout in _LAYOUTS if line.endswith(b"\n") else ():
+            varied = header[: -len(layout.columns)]
+            if header[len(varied) :] == list(layout.columns) and set(varied) <= set(_PARAMETERS):
+                return varied, layout
     raise InputError(f"{path} is not a gpusplit results file, or one from a later version; it was left as it is")
 
 
 def read_rows(file: BinaryIO, path: Path) -> Iterator[tuple[Row, bytes]]:
     """The whole rows. A last line with no end is torn, and is passed over."""
-    header = read_header(file, path)
-    kinds = [RESULT_COLUMNS.get(name) or _PARAMETERS[name] for name in header]
+    varied, layout = read_header(file, path)
+    kinds = {name: _PARAMETERS[name] for name in varied} | dict(layout.columns)
     for number, line in enumerate(file, 2):
         if not line.endswith(b"\n"):
             return
         if not line.strip():
             continue
         try:
-            row = {name: _value(cell, kind) for name, kind, cell in zip(header, kinds, _cells(line), strict=True)}
+            row = {name: _value(cell, kind) for (name, kind), cell in zip(kinds.items(), _cells(line), strict=True)}
         except (ValueError, KeyError, csv.Error):
             raise InputError(
                 f"{path}, line {number}: a damaged row; mend or delete it. The file was left as it is"
             ) from None
-        if row["format_version"] != FORMAT_VERSION:
+        if row["format_version"] != layout.version:
             raise InputError(f"{path}, line {number}: format {row['format_version']} needs another version of gpusplit")
         yield row, line
 
@@ -95,9 +118,9 @@ def read_results(path: str | os.PathLike[str]) -> list[Row]:
 
 
 def varied_columns(row: Row) -> list[str]:
-    return [name for name in row if name in _PARAMETERS and name not in RESULT_COLUMNS]
+    return [name for name in row if name in _PARAMETERS]
 
 
-def point_of(row: Row) -> dict[str, Any]:
-    """The varied parameters, under the names of their options."""
-    return {name: row[column] for name in KIND_OF if (column := RENAMED.get(name, name)) in row}
+def point_of(row: Row, names: Iterable[str]) -> dict[str, Any]:
+    """These varied parameters, under the names of their options."""
+    return {name: row[RENAMED.get(name, name)] for name in names}

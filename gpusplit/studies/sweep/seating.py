@@ -3,7 +3,7 @@
 import os
 from collections.abc import Collection
 
-from gpusplit.backends.cuda.driver import count_devices
+from gpusplit.backends.cuda.driver import admits_one_process, count_devices
 from gpusplit.backends.cuda.selection import installed
 from gpusplit.backends.placement import SHARERS
 from gpusplit.core.jit.processes import available_cores
@@ -27,13 +27,13 @@ def seat_workers(settings: Settings, methods: Collection[str], points: int, aske
     """The environment variables of each worker: one for each core, and at least one for each GPU."""
     gpus, named = _gpus(settings, methods), settings.backend in GPU_BACKENDS
     workers = max(1, len(gpus), available_cores() // (settings.threads or 1))
-    if named and gpus:
-        workers = min(workers, NAMED_WORKERS_PER_GPU * len(gpus))
+    usual = (asked or NAMED_WORKERS_PER_GPU) if named else WORKERS_PER_GPU
+    most = [1 if admits_one_process(index) else usual for index in range(len(gpus))]
+    seats = [gpu for turn in range(max(most, default=0)) for gpu, own in zip(gpus, most, strict=True) if turn < own]
     workers = min(points, asked or workers)
     if not gpus:
         return [{}] * workers
-    seats = [
-        gpus[index % len(gpus)] for index in range(workers if named else min(workers, WORKERS_PER_GPU * len(gpus)))
-    ]
+    seats = seats[:workers]
+    workers = len(seats) if named else workers
     with_gpu = [{VISIBLE: gpu, SHARERS: str(seats.count(gpu))} for gpu in seats]
     return with_gpu + [{VISIBLE: NO_DEVICE}] * (workers - len(seats))

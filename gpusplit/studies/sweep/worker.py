@@ -8,7 +8,7 @@ import threading
 from typing import Any, BinaryIO
 
 from gpusplit.backends.cuda import selection
-from gpusplit.studies.sweep.points import compute
+from gpusplit.studies.sweep.computing import compute
 
 
 def _listen(requests: BinaryIO, messages: queue.SimpleQueue[Any]) -> None:
@@ -29,10 +29,10 @@ def main() -> None:
     threading.Thread(target=_listen, args=(requests, messages), daemon=True).start()
     base: Any = None
     while True:
-        fresh, asked = messages.get()
+        fresh, job = messages.get()
         base = fresh or base
         try:
-            pickle.dump((compute(base, *asked), selection.faulted()), replies)
+            pickle.dump((compute(base, job), selection.faulted()), replies)
             replies.flush()
         except OSError:
             os._exit(0)

@@ -13,7 +13,7 @@ import pytest
 
 from gpusplit.backends.placement import SHARERS
 from gpusplit.model.settings import Settings
-from gpusplit.studies.sweep import executors, seating, store
+from gpusplit.studies.sweep import dask_pool, local_pool, seating, store
 from gpusplit.studies.sweep.plan import make_grid
 from gpusplit.studies.sweep.seating import VISIBLE, seat_workers
 from gpusplit.studies.sweep.tasks import Points
@@ -28,6 +28,7 @@ def two_gpus(monkeypatch):
     monkeypatch.setattr(seating, "available_cores", lambda: 16)
     monkeypatch.setattr(seating, "count_devices", lambda: 2)
     monkeypatch.setattr(seating, "installed", lambda name: name == "cupy")
+    monkeypatch.setattr(seating, "admits_one_process", lambda index: False)
     monkeypatch.delenv(VISIBLE, raising=False)
 
 
@@ -40,6 +41,14 @@ def test_a_sweep_uses_all_cores_and_all_gpus(two_gpus, monkeypatch):
     assert [(seat[VISIBLE], seat[SHARERS]) for seat in named] == [("GPU-a", "2"), ("GPU-b", "1"), ("GPU-a", "2")]
     monkeypatch.setattr(seating, "available_cores", lambda: 1)
     assert len(seat_workers(Settings(), ["auto"], 100, None)) == 2
+
+
+def test_a_gpu_in_exclusive_process_mode_gets_one_worker(two_gpus, monkeypatch):
+    monkeypatch.setattr(seating, "admits_one_process", lambda index: index == 0)
+    for asked, second in ((None, 4), (6, 5)):
+        seats = seat_workers(Settings(backend="cupy"), ["auto"], 100, asked)
+        assert [seat[VISIBLE] for seat in seats] == ["0"] + ["1"] * second
+    assert [seat[VISIBLE] for seat in seat_workers(Settings(), ["auto"], 100, 5)] == ["0", "1", "1", "-1", "-1"]
 
 
 @pytest.mark.parametrize(("backend", "method"), [("auto", "bounds"), ("cupy", "turnip"), ("cpu", "auto")])
@@ -89,9 +98,9 @@ def test_a_locked_file_is_used_through_one_descriptor_and_replaced_only_when_clo
 
 @on_linux
 def test_no_thread_of_a_worker_waits_on_standard_input():
-    worker = executors._Worker({})
+    worker = local_pool.WorkerProcess({})
     try:
-        assert worker.compute(next(iter(Points("lattice4", {}, make_grid({"demand": [10]}), {"seed": 0})))).result
+        assert worker.compute(next(iter(Points("lattice4", {}, make_grid({"demand": [10]}), {"seed": 0})))).figures
         assert os.readlink(f"/proc/{worker._process.pid}/fd/0") == os.devnull
     finally:
         worker.end()
@@ -99,7 +108,7 @@ def test_no_thread_of_a_worker_waits_on_standard_input():
 
 def test_an_empty_cluster_is_reported_and_the_documented_workers_have_one_thread_each(tmp_path, monkeypatch, caplog):
     distributed = pytest.importorskip("distributed")
-    monkeypatch.setattr(executors, "IDLE_SECONDS", 0.2)
+    monkeypatch.setattr(dask_pool, "IDLE_SECONDS", 0.2)
     manual = (ROOT / "docs" / "sweeps.md").read_text(encoding="utf-8")
     flags = shlex.split(re.search(r"\$ dask worker \S+ (.*?)\s*# on each CPU machine", manual)[1])
     local = {"host": "127.0.0.1", "dashboard_address": None}

@@ -182,7 +182,7 @@ def test_a_failing_point_is_recorded_and_tried_again(tmp_path):
         ({"capacity": [1, 2]}, {}, "no effect"),
         ({"decompositions": [1, 2]}, {}, "no effect"),
         ({"demand": [1, 2]}, {"all_terminal": True}, "--demand goes with"),
-        ({"demands": [1]}, {}, "nearest: 'demand'"),
+        ({"demant": [1]}, {}, "nearest: 'demand'"),
         ({"demand": "1:2"}, {}, "not a range"),
         ({"method": "splitting,guess"}, {}, "unknown method"),
         ({}, {}, "nothing is varied"),
