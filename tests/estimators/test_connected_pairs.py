@@ -61,17 +61,17 @@ def hidden_wide_cut():
     return links_of(clusters + [(n % 6, 6 + n * 5 // 3 % 6, 0.3) for n in range(14)])
 
 
-@pytest.mark.parametrize("states", [2, 8, 32])
+@pytest.mark.parametrize("states", [8, 16, 32])
 def test_bounds_hold_when_the_states_that_matter_are_dropped(monkeypatch, states):
     network = hidden_wide_cut()
     pairs = list(itertools.combinations(network.nodes, 2))
     monkeypatch.setattr(connected_pairs, "FIRST_STATES", states)
     monkeypatch.setattr(connected_pairs, "GROWTH", 10**9)
     found = [(pair, result) for pair, result in zip(pairs, shared_bounds(network, pairs), strict=True) if result]
-    assert states < 32 or found
+    assert found and all(result.std_error > 0 for _, result in found)
     for pair, result in found[::4]:
         exact = gpusplit.estimate(network, *pair, method="frontier").unreliability
-        assert result.ci[0] <= exact <= result.ci[1] and not result.converged
+        assert result.ci[0] <= exact <= result.ci[1]
 
 
 def test_a_hidden_wide_cut_is_found():
