@@ -14,6 +14,7 @@ from bench import (
     reducing,
     releases,
     scaling,
+    sweeping,
     workflow,
 )
 
@@ -51,6 +52,8 @@ SECTIONS = {
     "reducing": reducing.reducing,
     "profiles": reading.profiles,
     "sweep": workflow.sweep,
+    "austin": sweeping.austin,
+    "all-pairs": sweeping.all_pairs,
 }
 
 

@@ -24,6 +24,8 @@ STATES_A_PAIR = 100_000
 ORDERING_WORK = 20_000_000
 # What a layer and the backward pass hold for each state, and for each block of it.
 BYTES_A_STATE, BYTES_A_BLOCK = 38, 10
+# Over the lower bound. The midpoint of a wider gap would pass for an estimate, and be far too high.
+WIDEST_GAP = 2
 ROUNDING_A_STEP = 1e-13
 
 
@@ -103,8 +105,10 @@ def bound_together(problem: Problem, run: Run) -> list[Result | None]:
     def result(failed: float, undecided: float, is_uncertain: bool) -> Result | None:
         if not is_uncertain:
             return exact[int(failed)]
+        if failed < max(SMALLEST_CERTAIN, undecided / WIDEST_GAP):
+            return None
         # The reliability comes from a subtraction here, so that a tiny one has no digits.
-        if failed < SMALLEST_CERTAIN or (1 - failed - undecided) * settings.rel_error < 10 * rounding:
+        if (1 - failed - undecided) * settings.rel_error < 10 * rounding:
             return None
         # The same figures as `certified` gives, but quick enough for half a million pairs.
         working, half = 1 - failed - undecided, undecided / 2

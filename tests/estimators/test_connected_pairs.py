@@ -1,6 +1,7 @@
 """All pairs from one frontier diagram: its bounds must hold however few states it keeps."""
 
 import itertools
+import math
 import random
 
 import pytest
@@ -66,6 +67,7 @@ def test_bounds_hold_when_the_states_that_matter_are_dropped(monkeypatch, states
     network = hidden_wide_cut()
     pairs = list(itertools.combinations(network.nodes, 2))
     monkeypatch.setattr(connected_pairs, "FIRST_STATES", states)
+    monkeypatch.setattr(connected_pairs, "WIDEST_GAP", math.inf)
     monkeypatch.setattr(connected_pairs, "GROWTH", 10**9)
     found = [(pair, result) for pair, result in zip(pairs, shared_bounds(network, pairs), strict=True) if result]
     assert found and all(result.std_error > 0 for _, result in found)

@@ -2,7 +2,7 @@
 
 import hashlib
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import fields, is_dataclass, replace
 from typing import Any, NamedTuple
 
@@ -88,13 +88,19 @@ def read_base(source: object, request: Request) -> Base:
     return _base(network, tables, summary)
 
 
-def base_over_periods(question: Question, profiles: Profiles) -> Base:
-    """From the question as it was posed, since only that says which column of a profile drives what."""
+def base_over_periods(question: Question, profiles: Profiles, stand_ins: Sequence[float]) -> Base:
+    """From the question as it was posed, since only that says which column of a profile drives what.
+
+    `stand_ins` were filled in for varied figures. They are no point's, so they are not shown.
+    """
     for warning in question.warnings:
-        log.warning("warning: %s", warning)
+        if not any(str(number) in warning for number in stand_ins):
+            log.warning("warning: %s", warning)
+    summary = question.inputs
+    if summary and stand_ins:
+        summary = replace(summary, capacity_range=None, failure_probability_range=None)
     tables = {name: getattr(question, name) for name in ("supplies", "demands", "nodes", "risk_groups")}
-    network = replace(question.network, warnings=question.warnings)
-    return _base(network, tables | {"profiles": profiles}, question.inputs)
+    return _base(replace(question.network, warnings=question.warnings), tables | {"profiles": profiles}, summary)
 
 
 def _base(network: Network, tables: Mapping[str, Any], summary: InputSummary | None) -> Base:

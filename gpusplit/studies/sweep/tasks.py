@@ -29,10 +29,8 @@ from gpusplit.studies.sweep.points import (
 _READING = ("directed", "columns", "supply_columns", "demand_columns", "decimal", "encoding", "sheet")
 # They stand in for varied values while a study over periods is hashed, so that no point's own values get into the hash.
 # They are odd enough not to be mistaken for a file's.
-_STAND_INS = {
-    "capacity": 1234567.89, "failure_probability": 0.0123456789, "supply_failure_probability": 0.0234567891,
-    "failure_scale": 1.0, "demand_scale": 1.0,
-}  # fmt: skip
+_STAND_INS = {"capacity": 1234567.89, "failure_probability": 0.0123456, "supply_failure_probability": 0.0234567}
+_UNSCALED = {"failure_scale": 1.0, "demand_scale": 1.0}
 ONLY_TOGETHER = "the rows are for all pairs together; --pairs-out FILE also saves a row for each point and pair"
 
 
@@ -134,12 +132,13 @@ class Points:
 
     def _read(self, point: dict[str, Any]) -> None:
         if self._over_periods:
-            point = point | {name: value for name, value in _STAND_INS.items() if name in point}
+            point = point | {name: value for name, value in (_STAND_INS | _UNSCALED).items() if name in point}
         network, options = self._arguments(point)
         plain = split_timing(options)[1]
         request = split_options(plain)[0]
         if self._over_periods:
-            base = base_over_periods(*self.study.read(network, options, False)[0])
+            question, profiles = self.study.read(network, options, False)[0]
+            base = base_over_periods(question, profiles, [point[name] for name in _STAND_INS if name in point])
         else:
             base = read_base(network, request)
         # Workers get the tables with the network; of their options, only that they were given still matters.
