@@ -1,6 +1,7 @@
 """Which stored rows still serve, when a sweep runs again."""
 
 import itertools
+import logging
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
@@ -18,6 +19,7 @@ Accuracy = tuple[float, float | None]
 _USUAL_GOALS = [float(f"{digit}e-{power}") for power in (2, 1, 3, 4) for digit in (1, 5, 2, 3)]
 _USUAL_LIMITS = [None, 0.1, 0.2, 0.5, 1, 2, 3, 5, 10, 15, 20, 30, 60, 90, 100, 120, 180, 300, 600, 900, 1800, 3600]
 MOST_FRUITLESS_SEARCHES = 5
+log = logging.getLogger("gpusplit")
 
 
 class Survey:
@@ -33,8 +35,8 @@ class Survey:
         self.versions: set[str] = set()
         self.unconverged = self.refined = self.outdated = 0
         self.set_aside: Path | None = store.rewrite(self._fate)
-        if pair_store:
-            pair_store.rewrite(lambda row: Fate.KEEP if self._key(row) in self._kept else Fate.SET_ASIDE)
+        if pair_store and (moved := pair_store.rewrite(self._fate_of_pair)):
+            log.warning("%s had pairs whose points have no current row; they are now in %s", pair_store.path, moved)
 
     @property
     def has_rows(self) -> bool:
@@ -46,6 +48,9 @@ class Survey:
     def _key(self, row: Row) -> Key:
         """Two files with the same content give the same hash, and each has its row."""
         return row["hash"], *self._points.files_of(row)
+
+    def _fate_of_pair(self, row: Row) -> Fate:
+        return Fate.KEEP if self._key(row) in self._kept else Fate.SET_ASIDE
 
     def _fate(self, row: Row) -> Fate:
         if row["status"] != "ok":

@@ -46,7 +46,7 @@ def named_inputs(axes: dict[str, Any]) -> dict[tuple[str, str], object]:
 
     A name is a dictionary's key, a graph's own name, or a number.
     """
-    named = {}
+    named: dict[tuple[str, str], object] = {}
     for axis, given in axes.items():
         option = axis.strip().replace("-", "_")
         if option in FILES and isinstance(given, list | tuple):
