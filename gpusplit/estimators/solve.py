@@ -121,7 +121,7 @@ def _reduced(problem: Problem, run: Run) -> Problem:
 
 def _allow_for_approximate_laws(result: Result, question: Question, run: Run) -> Result:
     """Widen the interval by the most that laws standing in for scipy.stats distributions can have moved the answer."""
-    if not (count := sum(law.approximate for law in question.laws)):
+    if not (count := len([law for law in question.laws if law.relative_error or law.absolute_error])):
         return result
     relative, absolute = question.approximation
     down, up = result.ci[0] * relative / (1 + relative) + absolute, result.ci[1] * relative + absolute

@@ -2,7 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping
+from array import array
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -134,6 +135,12 @@ class Network:
     @cached_property
     def index(self) -> dict[str, int]:
         return {node: position for position, node in enumerate(self.nodes)}
+
+    @cached_property
+    def link_ends(self) -> tuple[Sequence[int], Sequence[int]]:
+        """Each link's source, and its target, by their places in `nodes`."""
+        index, links = self.index, self.links
+        return array("q", [index[link.source] for link in links]), array("q", [index[link.target] for link in links])
 
     @cached_property
     def _labelled(self) -> dict[str, list[str]]:

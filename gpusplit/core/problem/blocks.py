@@ -4,6 +4,7 @@ A block holds no terminal, and all the edges of each of its components. So a ris
 lies wholly inside.
 """
 
+import hashlib
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -17,6 +18,9 @@ from gpusplit.core.problem.problem import Graph, Problem
 MOST_JOINT_STATES = 2**14
 STAMP, NODES, MEMBERS, POLES, LAST_FREE = range(5)
 NONE = -1
+# The blocks depend only on a problem's shape, which the points of a sweep mostly share.
+MOST_REMEMBERED, MOST_REMEMBERED_EDGES = 64, 100_000
+_remembered: dict[object, tuple[np.ndarray, np.ndarray]] = {}
 
 
 class _Search(NamedTuple):
@@ -117,10 +121,22 @@ def _find_blocks(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
     """Each component's block or NONE, and the blocks' poles (int64 [blocks, 2])."""
     states = np.where(is_discrete(problem.laws), np.diff(problem.laws.first), MOST_JOINT_STATES + 1)[problem.law_of]
     outside = problem.terminal | (np.diff(problem.graph.first) > MOST_EDGES)
+    if problem.edges > MOST_REMEMBERED_EDGES:
+        return _search_for_blocks(problem, states, outside)
+    shape = (states, outside, problem.tail, problem.head, problem.component)
+    key = (problem.nodes, problem.edges, hashlib.sha256(b"".join(each.tobytes() for each in shape)).digest())
+    if (found := _remembered.get(key)) is None:
+        if len(_remembered) >= MOST_REMEMBERED:
+            _remembered.clear()
+        found = _remembered[key] = _search_for_blocks(problem, states, outside)
+    return found[0].copy(), found[1].copy()
+
+
+def _search_for_blocks(problem: Problem, states: np.ndarray, outside: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     sizes = (problem.nodes, problem.components, MOST_NODES, MOST_EDGES, 2, 5)
     search = _Search(outside, states, *(np.zeros(size, np.int64) for size in sizes))
     block_of, poles = np.full(problem.components, NONE), np.empty((problem.nodes, 2), np.int64)
-    return block_of, poles[: _find(problem.graph, search, block_of, poles)]
+    return block_of, poles[: _find(problem.graph, search, block_of, poles)].copy()
 
 
 def with_blocks_as_edges(problem: Problem, most_states: int, check: Callable[[], None]) -> Problem:

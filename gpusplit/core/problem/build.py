@@ -36,8 +36,7 @@ class _Builder:
         network = question.network
         self.nodes, self.index = len(network.nodes), network.index
         self.edges: list[Edge] = []
-        self.tail = np.array([self.index[link.source] for link in network.links], np.int64)
-        self.head = np.array([self.index[link.target] for link in network.links], np.int64)
+        self.tail, self.head = (np.array(ends, np.int64) for ends in network.link_ends)
         self.ports = _Ports(*(np.arange(self.nodes) for _ in range(4)))
         # Component i is the user's element i; fixed helpers follow.
         self.laws = question.laws

@@ -10,9 +10,10 @@ import pytest
 
 import gpusplit
 from gpusplit import InputError, read_results
+from gpusplit.core.problem import blocks
 from gpusplit.studies.sweep import study
 from tests.command import run, run_json
-from tests.oracle import ROOT, brute_force
+from tests.oracle import ROOT, brute_force, network_of
 from tests.studies.sweep.test_sweeps import LINKS, wait_for_rows
 
 HERE, EXAMPLES = Path(__file__).parent, ROOT / "examples"
@@ -217,3 +218,21 @@ def test_names_are_not_joined_and_time_can_be_plotted():
     assert [label.get_text() for label in axes.get_xticklabels()] == ["ring", "star"] and axes.get_ylabel() == "seconds"
     with pytest.raises(InputError, match="choose from unreliability, seconds"):
         gpusplit.plot(rows, y="lole")
+
+
+def test_blocks_that_are_remembered_are_those_of_a_fresh_search(monkeypatch):
+    """A bridge between two nodes is a block. Where its middle is a terminal, it is none."""
+    ends = [("s", "a"), ("a", "b"), ("a", "c"), ("b", "c"), ("b", "d"), ("c", "d"), ("d", "t"), ("s", "t")]
+    network = network_of([(*pair, gpusplit.Law.up_down(5, 0.1)) for pair in ends])
+    searches = []
+    monkeypatch.setattr(blocks, "_remembered", {})
+    monkeypatch.setattr(
+        blocks, "_search_for_blocks", lambda *given, real=blocks._search_for_blocks: searches.append(1) or real(*given)
+    )
+    ask = {"source": "s", "demand": 5, "rel_error": 1e-9}
+    sweep(network, **ask, vary={"sink": ["t", "b"], "failure_scale": [1]})
+    first = len(searches)
+    for row in sweep(network, **ask, vary={"sink": ["t", "b"], "failure_scale": [1, 2, 3]}).rows():
+        truth = brute_force(network, "s", row["sink"], 5, failure_scale=row["failure_scale"])
+        assert row["unreliability"] == pytest.approx(truth)
+    assert len(searches) == first > 0
