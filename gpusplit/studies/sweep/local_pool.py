@@ -106,11 +106,11 @@ class ThisProcess(LocalPool):
         return [self.NAME] if self._is_fit else super().idle()
 
     def start(self, worker: str, task: Task) -> None:
-        if worker != self.NAME:
-            return super().start(worker, task)
-        self._busy.add(worker)
-        self._finished.put((worker, task, compute(task.base, task.job)))
-        return None
+        if worker == self.NAME:
+            self._busy.add(worker)
+            self._finished.put((worker, task, compute(task.base, task.job)))
+        else:
+            super().start(worker, task)
 
     def retire(self, worker: str) -> None:
         if worker == self.NAME:

@@ -26,14 +26,12 @@ def _gpus(settings: Settings, methods: Collection[str]) -> list[str]:
 def seat_workers(settings: Settings, methods: Collection[str], points: int, asked: int | None) -> list[dict[str, str]]:
     """The environment variables of each worker: one for each core, and at least one for each GPU."""
     gpus, named = _gpus(settings, methods), settings.backend in GPU_BACKENDS
-    workers = max(1, len(gpus), available_cores() // (settings.threads or 1))
-    usual = (asked or NAMED_WORKERS_PER_GPU) if named else WORKERS_PER_GPU
-    most = [1 if admits_one_process(index) else usual for index in range(len(gpus))]
-    seats = [gpu for turn in range(max(most, default=0)) for gpu, own in zip(gpus, most, strict=True) if turn < own]
-    workers = min(points, asked or workers)
+    workers = min(points, asked or max(1, len(gpus), available_cores() // (settings.threads or 1)))
     if not gpus:
         return [{}] * workers
-    seats = seats[:workers]
+    usual = (asked or NAMED_WORKERS_PER_GPU) if named else WORKERS_PER_GPU
+    room = {gpu: 1 if admits_one_process(index) else usual for index, gpu in enumerate(gpus)}
+    seats = [gpu for turn in range(usual) for gpu in gpus if turn < room[gpu]][:workers]
     workers = len(seats) if named else workers
     with_gpu = [{VISIBLE: gpu, SHARERS: str(seats.count(gpu))} for gpu in seats]
     return with_gpu + [{VISIBLE: NO_DEVICE}] * (workers - len(seats))
