@@ -87,9 +87,6 @@ def augment(
     """Send up to `missing` more. Returns what is still missing, and a count of nodes.
 
     If something is missing, that many nodes in `queue` are marked: the source's side of a minimum cut.
-
-    The guide depends on which maximum flow is found, so every back end takes the same path each time: the shortest
-    one that, walked back from the sink, always takes the lowest-numbered edge.
     """
     while True:
         reached = _layer(graph, residual, source, sink, mark, queue)
