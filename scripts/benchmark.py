@@ -38,7 +38,6 @@ SECTIONS = {
     "pairs": planning.pairs,
     "explain": planning.explain,
     "limits": limits.limits,
-    "small": releases.small,
     "methods": efficiency.methods,
     "variances": efficiency.variances,
     "deep": efficiency.deep,

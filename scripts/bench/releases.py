@@ -1,4 +1,4 @@
-"""Real-size networks, and the present code beside the first release, in turns."""
+"""Real-size networks, and the present code beside earlier releases, in turns."""
 
 import atexit
 import functools
@@ -6,7 +6,6 @@ import json
 import os
 import random
 import shutil
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -14,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import gpusplit
-from bench.common import CASES, DATA, REFERENCE, ROOT, SPEED_CASES, Case, geometric_mean, header, load_cases, row
+from bench.common import DATA, REFERENCE, ROOT, Case, geometric_mean, header, load_cases, row
 from bench.scaling import command, grid_arguments, outcome
 from gpusplit import Law, Link, Network
 from gpusplit.io.examples import grid_links
@@ -85,10 +84,10 @@ def large_cases() -> dict[str, Case]:
 
 
 def large() -> None:
-    header("Case", "0.1.0, s", "0.1.0", "Now, s", "Now", "Gain", "Lower bound over estimate")
+    header("Case", "0.2.0, s", "0.2.0", "Now, s", "Now", "Gain", "Lower bound over estimate")
     gains, times = [], {}
     for name, case in large_cases().items():
-        old, new = _timed(first_release(), case), _timed(ROOT, case, SEEDS)
+        old, new = _timed(release(SECOND_RELEASE), case, SEEDS), _timed(ROOT, case, SEEDS)
         times[name] = _seconds(new)
         gains.append(_seconds(old) / times[name])
         lower = min(each["bounds"][0] / each["unreliability"] for each in new)
@@ -121,21 +120,6 @@ def tight() -> None:
     for name, case in large_cases().items():
         results = _timed(ROOT, case, rel_error=0.001)
         row(name, _seconds(results), _verdict(case, results))
-
-
-def small() -> None:
-    header("Case", "`splitting` WNRV over 0.1.0's", "`auto` to 0.1%: time over 0.1.0's")
-    ratios = []
-    for name in SPEED_CASES:
-        figures = []
-        for code in (first_release(), ROOT):
-            seeds = (1,) if name == "grid20-inner" else tuple(range(8))
-            split = _timed(code, CASES[name], seeds, method="splitting", reduce=False)
-            wnrv = statistics.mean(each["seconds"] * each["rel_error"] ** 2 for each in split)
-            figures.append((wnrv, _seconds(_timed(code, CASES[name], seeds, rel_error=0.001))))
-        ratios.append([new / old for old, new in zip(*figures, strict=True)])
-        row(name, *ratios[-1])
-    row("geometric mean", *map(geometric_mean, zip(*ratios, strict=True)))
 
 
 def _grid71(law: Law, directed: bool = False) -> Network:

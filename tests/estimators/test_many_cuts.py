@@ -65,7 +65,7 @@ def test_a_cut_that_no_search_finds_is_met_by_splitting_and_joins_the_list(monke
 
 
 def routes_inside_a_wide_cut():
-    """Six routes of ten links, which fail through a million cuts. Each link shares its risk with one of a wide bundle."""
+    """Six routes of ten links, which fail through a million cuts. Each shares its risk with a link of a wide cut."""
     wide, needed, risk = 600, 591, 1e-5
     links = [Link("s", "m", Law.fixed(1), f"wide {n}") for n in range(wide)]
     for route in range(6):

@@ -43,8 +43,8 @@ def test_known_cuts_cover_a_cut_that_the_pool_lacks(share, monkeypatch):
     links = [("s", "m", Law.up_down(1, 1e-3))] * 2 + [("m", "t", Law.up_down(1, hidden))] * 3
     truth, runs, add = 1e-6 + hidden**3 - 1e-6 * hidden**3, 100, Pool.add
 
-    def add_only_the_narrow(pool, cuts, finder=0):
-        add(pool, chosen_cuts(cuts, np.flatnonzero(np.diff(cuts.first) == 2)), finder)
+    def add_only_the_narrow(pool, cuts):
+        add(pool, chosen_cuts(cuts, np.flatnonzero(np.diff(cuts.first) == 2)))
 
     monkeypatch.setattr(Pool, "add", add_only_the_narrow)
     options = {"method": "known-cuts", "reduce": False, "rel_error": 0.02, "threads": 1}
@@ -59,11 +59,11 @@ def test_known_cuts_start_again_if_the_pilots_missed_a_cut_that_matters(monkeypa
     links = [("s", "m", Law.up_down(1, 1e-3))] * 2 + [("m", "t", Law.up_down(1, 1e-2))] * 3
     add, look_again, looked = Pool.add, Planner.look_again, []
 
-    def add_only_the_narrow_at_first(pool, cuts, finder=0):
-        add(pool, cuts if looked else chosen_cuts(cuts, np.flatnonzero(np.diff(cuts.first) == 2)), finder)
+    def add_only_the_narrow_at_first(pool, cuts):
+        add(pool, cuts if looked else chosen_cuts(cuts, np.flatnonzero(np.diff(cuts.first) == 2)))
 
     monkeypatch.setattr(Pool, "add", add_only_the_narrow_at_first)
-    monkeypatch.setattr(Planner, "_complete", lambda planner, pilot: planner._for_the_answer(0.0))
+    monkeypatch.setattr(Planner, "_complete", lambda planner, pilot, most_work: planner._for_the_answer(0.0))
     monkeypatch.setattr(Planner, "look_again", lambda planner: looked.append(1) or look_again(planner))
     result = gpusplit.estimate(network_of(links), "s", "t", method="known-cuts", reduce=False, seed=1)
     assert looked and result.converged and result.details["cuts"] == 2

@@ -12,7 +12,8 @@ from gpusplit.model.result import Result
 
 # Standard errors by which an estimate may fall below the union of the cuts found.
 CONTRADICTION = 3.5
-# The check's search gets this share of the sampler's counted work, within these limits.
+# The check's search gets this share of the sampler's counted work, within these limits. The least is for an
+# error of 1%: a sharper result needs a sharper check.
 CHECK_SHARE, LEAST_CHECK_WORK, MOST_CHECK_WORK = 0.1, 150_000, 30_000_000
 # A step of splitting in lockstep takes about so many times less work than one by itself.
 LOCKSTEP_GAIN = 10
@@ -27,7 +28,8 @@ def cross_checked(result: Result, problem: Problem, run: Run) -> Result:
     )
     if result.levels and result.levels[-1].move_acceptance is None:  # no wide cut was crowding the levels
         steps /= LOCKSTEP_GAIN
-    work = min(MOST_CHECK_WORK, max(LEAST_CHECK_WORK, CHECK_SHARE * steps * problem.edges))
+    least = LEAST_CHECK_WORK * max(1.0, 0.01 / max(result.rel_error, run.settings.rel_error)) ** 2
+    work = min(MOST_CHECK_WORK, max(least, CHECK_SHARE * steps * problem.edges))
     pool = Pool(transport.problem, run.key("check's union"), run.check)
     Searches(transport, pool, run.key("check"), run.check).advance(0, work)
     trial = pool.trial()

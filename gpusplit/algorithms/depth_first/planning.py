@@ -154,6 +154,7 @@ class Planner:
         assert best is not None
         return best
 
+    @np.errstate(over="ignore")  # while nothing is known of the answer, a plan may be endless
     def _starting_at(self, first: float, mass: float, hits: float, outside: float, error: float) -> Plan:
         levels = self._run.settings.level_count or 1 + math.ceil((1 - first) * -math.log(mass) / LOSS_PER_LEVEL)
         first = 1.0 if levels == 1 else min(first, SCOUTED_TIMES[1])

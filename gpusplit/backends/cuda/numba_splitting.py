@@ -42,8 +42,13 @@ class Lane(NamedTuple):
 
 
 @device
+def _lane_number() -> int:
+    return cuda.threadIdx.x & LANES - 1
+
+
+@device
 def _own_bit(bits: int) -> bool:
-    return (bits >> cuda.threadIdx.x % LANES) & 1 != 0
+    return (np.uint32(bits) >> np.uint32(_lane_number())) & np.uint32(1) != 0
 
 
 @device
@@ -55,7 +60,7 @@ def _any_in_block(holds: Any) -> bool:
 @device
 def _word(index: int) -> np.uint32:
     """Where this warp's word of a slice is."""
-    return np.uint32(index * GROUPS + cuda.threadIdx.x // LANES)
+    return np.uint32(index * GROUPS + (cuda.threadIdx.x >> 5))
 
 
 @device
@@ -66,7 +71,7 @@ def _votes(lane: Lane, index: int) -> int:
 @device
 def _vote(lane: Lane, index: int, holds: Any) -> None:
     bits = ballot(holds)
-    if cuda.threadIdx.x % LANES == 0:
+    if _lane_number() == 0:
         lane.slices[_word(index)] = bits
     sync_warp()
 
@@ -90,18 +95,18 @@ def _send(lane: Lane, arc: int, amount: int) -> None:
 
 @device
 def _capacity(tables: Constants, lane: Lane, edge: int) -> int:
-    return (_residual(lane, 2 * edge) + _residual(lane, 2 * edge + 1)) >> signed(tables.graph.two_way[edge])
+    return (_residual(lane, 2 * edge) + _residual(lane, 2 * edge + 1)) >> signed(tables.graph.two_way[np.uint32(edge)])
 
 
 @device
 def _flow(tables: Constants, lane: Lane, edge: int) -> int:
-    return _residual(lane, 2 * edge + 1) - _capacity(tables, lane, edge) * signed(tables.graph.two_way[edge])
+    return _residual(lane, 2 * edge + 1) - _capacity(tables, lane, edge) * signed(tables.graph.two_way[np.uint32(edge)])
 
 
 @device
 def _stratified(tables: Constants, key: np.uint64, component: int, purpose: int) -> tuple[int, int]:
     row, shift, offset = strata(key, component, purpose)
-    return signed(tables.ranks[np.uint32(row + cuda.threadIdx.x % LANES)]) ^ shift, offset
+    return signed(tables.ranks[np.uint32(row + _lane_number())]) ^ shift, offset
 
 
 @device
@@ -111,8 +116,10 @@ def _renew_capacities(
     graph, ladder, table, share = tables.graph, tables.ladder, tables.steps[step], tables.shares[step]
     for component in range(len(ladder.start)):
         first, count = signed(graph.first_edge[component]), signed(ladder.length[component])
-        marked, settled = signed(parent[2 * first]), ladder.settled[component]
-        capacity = renewed = ((marked & ~sign_bit) + signed(parent[2 * first + 1])) >> signed(graph.two_way[first])
+        marked, settled = signed(parent[np.uint32(2 * first)]), ladder.settled[component]
+        capacity = renewed = ((marked & ~sign_bit) + signed(parent[np.uint32(2 * first + 1)])) >> signed(
+            graph.two_way[np.uint32(first)]
+        )
         if count > 1 and ballot(living and (share > 0 or capacity < settled)):
             draw = fraction(*_stratified(tables, key, component, BAND))
             band = np.uint32(first_reaching(table, signed(ladder.start[component]), count, draw))
@@ -126,18 +133,18 @@ def _renew_capacities(
                 renewed = drawn
             limit = capacity + signed(parent[len(graph.head)])
             if living and marked < 0 and renewed >= limit:
-                renewed = redraw_below(ladder, table, key, component, cuda.threadIdx.x % LANES, capacity, limit)
+                renewed = redraw_below(ladder, table, key, component, _lane_number(), capacity, limit)
         _vote(lane, lane.unsettled + component, renewed < settled)
         for edge in range(first, signed(graph.first_edge[component + 1])):
-            two_way = signed(graph.two_way[edge])
-            flow = max(min(signed(parent[2 * edge + 1]) - capacity * two_way, renewed), -renewed * two_way)
+            two_way = signed(graph.two_way[np.uint32(edge)])
+            flow = max(min(signed(parent[np.uint32(2 * edge + 1)]) - capacity * two_way, renewed), -renewed * two_way)
             _store_residuals(lane, 2 * edge, renewed - flow, renewed * two_way + flow)
 
 
 @device
 def _clear(lane: Lane, first: int, count: int) -> None:
     sync_warp()
-    for index in range(cuda.threadIdx.x % LANES, count, LANES):
+    for index in range(_lane_number(), count, LANES):
         lane.slices[_word(first + index)] = 0
     sync_warp()
 
@@ -150,7 +157,7 @@ def _start_at(lane: Lane, reached: int, node: int, searching: bool) -> None:
 
 @device
 def _search(tables: Constants, lane: Lane, passable: int, backwards: int, reached: int, goal: int, trees: bool) -> None:
-    slices, word, batches = lane.slices, cuda.threadIdx.x % GROUPS, len(tables.batches) - 1
+    slices, word, batches = lane.slices, cuda.threadIdx.x & GROUPS - 1, len(tables.batches) - 1
     if trees:
         _clear(lane, lane.tree, lane.near - lane.tree)
     cuda.syncthreads()
@@ -192,7 +199,7 @@ def _fill_paths(tables: Constants, lane: Lane, amount: int) -> int:
     arcs = len(tables.graph.head)
     for sending in range(2):
         for first in range(0, arcs, LANES):
-            own = first + cuda.threadIdx.x % LANES
+            own = first + _lane_number()
             used = ballot(own < arcs and _on_path(tables, lane, own) != 0)
             while used:
                 arc = first + lowest_bit(used)
@@ -242,8 +249,8 @@ def _prepare_pushes(tables: Constants, lane: Lane, source: int, sink: int, activ
         lane.balance[node] = 0
     for edge in range(len(graph.two_way)):
         flow = _flow(tables, lane, edge)
-        lane.balance[graph.head[2 * edge]] += flow
-        lane.balance[graph.head[2 * edge + 1]] -= flow
+        lane.balance[graph.head[np.uint32(2 * edge)]] += flow
+        lane.balance[graph.head[np.uint32(2 * edge + 1)]] -= flow
     for node in range(len(graph.first) - 1):
         _vote_signs(lane, node, 0 if node in (source, sink) else signed(lane.balance[node]))
 
@@ -266,7 +273,7 @@ def _push_along_trees(tables: Constants, lane: Lane, odd: int) -> None:
     while moved:
         moved = False
         for first in range(0, len(head), LANES):
-            own = first + cuda.threadIdx.x % LANES
+            own = first + _lane_number()
             while True:
                 waiting = ballot(own < len(head) and _movable(tables, lane, _arc_at(tables, own, reverse), odd) != 0)
                 if not waiting:
@@ -300,7 +307,7 @@ def _push_relabel(tables: Constants, lane: Lane, commodity: int, active: bool, m
         if not _any_in_block(active):
             return missing
         searching, found = ballot(active), 0
-        for node in range(cuda.threadIdx.x % LANES, nodes, LANES):
+        for node in range(_lane_number(), nodes, LANES):
             lane.slices[_word(lane.near + node)] = _votes(lane, lane.signs + 2 * node + odd) & searching
         _search(tables, lane, ROOM, odd, lane.near, EVERYWHERE, True)
         for node in range(nodes if searching else 0):
@@ -383,10 +390,10 @@ def _weigh(tables: Constants, lane: Lane, sign_bit: int, step: int, guided: bool
         first, end = signed(graph.first_edge[component]), signed(graph.first_edge[component + 1])
         grows, joins = _votes(lane, lane.unsettled + component), 0
         for edge in range(first, end):
-            tail, head = signed(graph.head[2 * edge + 1]), signed(graph.head[2 * edge])
+            tail, head = signed(graph.head[np.uint32(2 * edge + 1)]), signed(graph.head[np.uint32(2 * edge)])
             near_tail, near_head = _votes(lane, lane.near + tail), _votes(lane, lane.near + head)
             far_tail, far_head = _votes(lane, lane.far + tail), _votes(lane, lane.far + head)
-            grows_back = grows if graph.two_way[edge] else 0
+            grows_back = grows if graph.two_way[np.uint32(edge)] else 0
             joins |= near_tail & far_head & grows | near_head & far_tail & grows_back
             free_tail, free_head = ~(near_tail | far_tail), ~(near_head | far_head)
             along, back = grows | _votes(lane, ROOM + 2 * edge), grows_back | _votes(lane, ROOM + 2 * edge + 1)
@@ -395,7 +402,7 @@ def _weigh(tables: Constants, lane: Lane, sign_bit: int, step: int, guided: bool
         if guided and _own_bit(joins):
             capacity = _capacity(tables, lane, first)
             band = last_band_below(ladder, component, capacity + missing)
-            lane.state[2 * first] = _residual(lane, 2 * first) | sign_bit
+            lane.state[np.uint32(2 * first)] = _residual(lane, 2 * first) | sign_bit
             for_a_step *= chance_below(ladder, tables.steps[step + 1], band, capacity, capacity + missing)
             for_good *= chance_below(ladder, tables.remainders[step], band, capacity, capacity + missing)
             partial += min(2, end - first) if ladder.low[band] > capacity else 0

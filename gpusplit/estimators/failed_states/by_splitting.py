@@ -76,7 +76,7 @@ class SplittingSampler:
             clocks = ClassClocks(self._splitter, self.estimate, apart)
         seen = self._measure_the_remainder()
         self.is_blind = not settled and seen < SEEN_SHARE * pool.trial().mass
-        """Whether the searches keep finding cuts of a kind that splitting does not meet, so that neither is complete."""
+        """Whether the searches keep finding cuts of a kind that splitting does not meet."""
         self.estimate = min(1.0, max(pool.trial().mass + self.outside, self.estimate / 4, SMALLEST_CERTAIN))
         self.plan = self._least_plan(clocks.masses(self._levels))
         """In the terms of the trees: enough trajectories, in all, that no failure mode which matters goes unseen."""

@@ -56,7 +56,7 @@ def follow(splitter: Splitter, plan: Plan, run: Run, stream: str, factors: Seque
             "the mlcp clock can miss failures caused by rarely derated links, and the error bar will not show it; "
             "use --clock gradual",
         )
-    steps = round(result.details["replications"] * sum(level.effort for level in levels))
+    steps = result.details["replications"] * sum(plan.efforts)
     details = {**result.details, "levels": len(plan.efforts), "effort": plan.efforts[0], "trajectory_steps": steps}
     return replace(result, warnings=warnings, details=details, levels=levels)
 
