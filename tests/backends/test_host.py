@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 import gpusplit
 from gpusplit import Law
+from gpusplit.algorithms.fixed_effort.lockstep import paths
 from gpusplit.algorithms.fixed_effort.planning import Plan, Splitter
 from gpusplit.algorithms.fixed_effort.tables import root_state
 from gpusplit.backends.host import cpu
@@ -14,7 +15,7 @@ from gpusplit.backends.host.numpy import NumpyBackend
 from gpusplit.core.montecarlo.run import Run
 from gpusplit.model.settings import Settings
 from tests.oracle import max_flow, random_network
-from tests.problems import KERNEL_CASES, VARIANTS, carries, fingerprint, grid, problem_of
+from tests.problems import DERATED, KERNEL_CASES, VARIANTS, carries, fingerprint, grid, problem_of
 
 
 @pytest.mark.parametrize("variant", VARIANTS)
@@ -32,6 +33,13 @@ def test_numpy_equals_the_cpu_on_random_networks(seed, links, directed, demand):
     if not carries(problem, problem.lowest):
         options = list(VARIANTS.values())[seed % len(VARIANTS)]
         assert fingerprint(NumpyBackend(), problem, 16, **options) == fingerprint(CpuBackend(), problem, 16, **options)
+
+
+def test_numpy_equals_the_cpu_on_a_large_network():
+    """There the CPU traces paths lane by lane."""
+    problem = problem_of(grid(24, DERATED), "r10c10", "r12c14", 6)
+    assert problem.edges > paths.LARGE_EDGES
+    assert fingerprint(NumpyBackend(), problem, 20) == fingerprint(CpuBackend(), problem, 20)
 
 
 @pytest.mark.parametrize("moves", [(), (0.4,) * 7])

@@ -11,6 +11,7 @@ from gpusplit.algorithms.fixed_effort.protocol import Backend
 from gpusplit.algorithms.fixed_effort.sweeps import make_sweep
 from gpusplit.algorithms.fixed_effort.tables import (
     AUGMENTING,
+    BLOCK_LANES,
     PUSH_RELABEL,
     RESTART,
     Rules,
@@ -38,6 +39,7 @@ EFFORT_POWER = 0.75
 LEAST_EFFORT_SHARE = 1 / 16
 LEAST_EFFORT = 32
 BASE_EFFORT = 512
+LARGE_EDGES = 2000
 EFFORT_PER_LEVEL = 96
 # Caps on the effort, so that a large network still gets through many replications. They are fixed figures, not the
 # machine's: the plan must be the same everywhere.
@@ -108,7 +110,9 @@ class Splitter:
             shares = np.maximum(left**EFFORT_POWER, LEAST_EFFORT_SHARE)
         # Replications grow skewed unless the effort grows with the depth.
         most = min(self.most_effort, base * max(1, EFFORT_PER_LEVEL * shares.sum() / BASE_EFFORT))
-        efforts = (settings.effort or LANES * max(1, round(most * share / LANES)) for share in shares.tolist())
+        # A large network's replications run one at a time, and a search costs the same however full its block is.
+        unit = BLOCK_LANES if self.problem.edges > LARGE_EDGES and most >= BLOCK_LANES else LANES
+        efforts = (settings.effort or unit * max(1, round(most * share / unit)) for share in shares.tolist())
         return Plan(thresholds, tuple(efforts))
 
     def survival(self, plan: Plan) -> np.ndarray:

@@ -27,6 +27,10 @@ from gpusplit.core.jit.vectors import (
     store_lanes,
     where,
 )
+from gpusplit.core.problem.problem import Graph
+
+# With more edges than this, walking back along each lane's path is quicker than sweeping for all at once.
+LARGE_EDGES = 1000
 
 
 @device
@@ -45,6 +49,22 @@ def prepare_paths(constants: Constants, block: Block, commodity: int, group: int
         missing = where(emptied < 0, item(constants.demands, commodity), missing)
         store_lanes(words, at_missing, missing)
     vote(block.status, LAST_UNIT, group, ballot(missing == 1))
+
+
+@device
+def _walk_back(graph: Graph, block: Block, source: int, sink: int) -> None:
+    """Mark in `far` the nodes of each active lane's path, lane by lane."""
+    for group in range(GROUPS):
+        lanes = votes(block.status, ACTIVE, group)
+        while lanes:
+            lane, node = lanes & -lanes, sink
+            lanes -= lane
+            while node != source:
+                entry = item(graph.first, node)
+                while not votes(block.tree, item(graph.arc, entry) ^ 1, group) & lane:
+                    entry += 1
+                node = item(graph.neighbour, entry)
+                vote(block.far, node, group, votes(block.far, node, group) | lane)
 
 
 @device
@@ -89,7 +109,10 @@ def augment(constants: Constants, block: Block, commodity: int) -> int:
     if not any_bit(found & ~last_unit):
         return sweeps
     start_at(block.far, sink, found & ~last_unit)
-    sweeps += spread(constants.sweep, tree, 1, block.far, source)
+    if len(constants.sweep) > LARGE_EDGES:
+        _walk_back(graph, block, source, sink)
+    else:
+        sweeps += spread(constants.sweep, tree, 1, block.far, source)
     used = 0
     for arc in range(len(graph.head)):
         path = load_slice(tree, arc) & load_slice(block.far, item(graph.head, arc))
