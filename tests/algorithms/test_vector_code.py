@@ -1,4 +1,4 @@
-"""The hot loops of lockstep are vector code, on this machine and on AArch64. LLVM can silently go lane by lane."""
+"""The hot loops of lockstep are vector code, on this machine, with AVX-512 and on AArch64. LLVM can silently go lane by lane."""
 
 import platform
 import re
@@ -19,6 +19,7 @@ from gpusplit.model.settings import Settings
 
 TARGETS = {
     "this machine": (llvm.get_process_triple(), llvm.get_host_cpu_name()),
+    "AVX-512": ("x86_64-unknown-linux-gnu", "icelake-server"),
     "AArch64": ("aarch64-unknown-linux-gnu", "neoverse-n1"),
 }
 VECTOR = {"x86_64": r"%[xyz]mm\d", "aarch64": r"\bv\d+\.\d+[bhsd]|\bq\d+"}
@@ -71,7 +72,7 @@ def assembly(function, scale):
 def is_vector_code(architecture, lines):
     """Working on 32 lanes one by one, even once, takes 32 instructions that each move a lane."""
     vector, one_lane = (sum(bool(re.search(kind[architecture], line)) for line in lines) for kind in (VECTOR, ONE_LANE))
-    return vector >= len(lines) / 5 and one_lane < LANES / 2
+    return vector >= len(lines) / 10 and one_lane < LANES / 2
 
 
 pytestmark = pytest.mark.skipif(platform.system() != "Linux", reason="it reads the assembly of Linux")

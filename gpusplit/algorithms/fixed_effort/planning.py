@@ -51,7 +51,9 @@ class Plan(NamedTuple):
     thresholds: np.ndarray  # float64 [levels], ascending to 1
     efforts: tuple[int, ...]
     moves: tuple[float, ...] = ()
+    """The share of the components that the move between each two levels draws afresh; empty for no moves."""
     classes: np.ndarray | None = None
+    """int64 [components]: each one's class, if there are several. `thresholds` is then [levels, classes]."""
 
 
 class Pilot(NamedTuple):

@@ -8,6 +8,9 @@ from gpusplit.core.maxflow.augmenting import SOURCE_SIDE, clear, spread
 from gpusplit.core.problem.laws import Bands
 from gpusplit.core.problem.problem import Graph, Problem
 
+# States are widened to 64 bits, so that one compiled function serves every word. It is even, for the turns below.
+STATES_AT_ONCE = 16
+
 
 @compiled_in_place
 def _mark_side(
@@ -65,5 +68,7 @@ def violated_cuts(problem: Problem, states: np.ndarray) -> tuple[CutList, np.nda
         np.empty(problem.nodes + 1, np.uint32),
     )
     tables = (problem.graph, problem.bands, problem.demands, problem.spanning)
-    _note_cuts(*tables, np.ascontiguousarray(states, np.int64), notebook, crossing, *scratch)
+    for first in range(0, len(states), STATES_AT_ONCE):
+        some = slice(first, first + STATES_AT_ONCE)
+        _note_cuts(*tables, np.ascontiguousarray(states[some], np.int64), notebook, crossing[some], *scratch)
     return written(notebook), crossing
