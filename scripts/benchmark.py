@@ -14,6 +14,7 @@ from bench import (
     reducing,
     releases,
     scaling,
+    stressed,
     sweeping,
     workflow,
 )
@@ -29,6 +30,7 @@ SECTIONS = {
     "options": efficiency.options,
     "auto": efficiency.auto,
     "large": releases.large,
+    "stressed": stressed.stressed,
     "cores": releases.cores,
     "bounds": releases.bounds,
     "tight": releases.tight,
