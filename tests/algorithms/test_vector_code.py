@@ -1,4 +1,4 @@
-"""The hot loops of lockstep are vector code, on this machine, with AVX-512 and on AArch64. LLVM can silently go lane by lane."""
+"""The hot loops of lockstep are vector code: here, with AVX-512 and on AArch64. LLVM can silently go lane by lane."""
 
 import platform
 import re
