@@ -64,6 +64,13 @@ def test_a_cut_that_no_search_finds_is_met_by_splitting_and_joins_the_list(monke
     assert_agrees(result, case["unreliability"])
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_rare_risk_groups_on_a_wide_cut_keep_a_clock_of_their_own(seed):
+    """On the generators' fast clock, two groups of 1e-3 hid half of the answer."""
+    case = UNSEEN_CASES["hidden-corridors-8"]
+    assert_agrees(calibrate.run(case, rel_error=0.03, seed=seed), case["unreliability"], case["margin"])
+
+
 def routes_inside_a_wide_cut():
     """Six routes of ten links, which fail through a million cuts. Each shares its risk with a link of a wide cut."""
     wide, needed, risk = 600, 591, 1e-5

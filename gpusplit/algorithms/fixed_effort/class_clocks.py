@@ -24,13 +24,15 @@ from gpusplit.algorithms.fixed_effort.violated_cuts import violated_cuts
 # keeps even time then has that many times fewer trajectories than its due. Above the first figure one clock is not
 # trusted; the classes' clocks aim at the second.
 MOST_CROWDING, AIMED_CROWDING = 100.0, 4.0
-MOST_PILOTS = 12
+MOST_PILOTS = 20
 PILOT_EFFORT, STATES_EXAMINED = 256, 64
 # A level's loss is minus the logarithm of the probability of surviving it. A pilot's steeper levels are divided.
 LOSS_PER_LEVEL, STEEPEST_LOSS = 0.9, 2.5
 ACCEPTANCE, FIRST_SHARE = 0.4, 0.3
 # A component is blamed if, when it is degraded, it lies on the violated cut at least this often for a typical member.
 BLAMED = 0.05
+# It joins no class whose typical member is degraded more than so many times as often.
+RARER = 6.0
 BASE_EFFORT, EFFORT_PER_LEVEL, EDGES_PER_LEVEL = 512, 48, 1_500_000
 
 
@@ -101,6 +103,9 @@ class ClassClocks:
         degraded, blamed = climb.degraded[telling].sum(axis=0), climb.blamed[telling].sum(axis=0)
         rate = blamed / (degraded + 1)
         guilty = rate > BLAMED * (rate @ blamed) / max(1, blamed.sum())
+        if guilty.any():  # a much rarer outage adds little to a wide cut, and a fast clock would hide its own modes
+            chances = self._splitter.clock.chance_unsettled
+            guilty &= (chances * RARER > np.median(np.repeat(chances[guilty], blamed[guilty]))) | (self.classes > 0)
         if self._apart is not None and blamed[guilty & ~self._apart].sum() > blamed[guilty & self._apart].sum():
             guilty &= ~self._apart
         aim = np.maximum(self._depth * even - math.log(AIMED_CROWDING), self._depth * even / 4)

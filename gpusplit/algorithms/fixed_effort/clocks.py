@@ -66,6 +66,8 @@ class Clock:
         settled = laws.low[highest if name == "gradual" else np.minimum(lowest + 1, highest)]
         continuous = np.logical_or.reduceat(laws.low < laws.high, lowest).astype(np.uint8)
         self.ladder = Ladder(bands.start, bands.length, settled[law_of], continuous[law_of], bands.low, bands.high)
+        self.chance_unsettled = bands.at_most[np.maximum(highest - 1, lowest)][law_of]
+        """float64 [components]: the probability of being below the top band at time 1, if there are several."""
 
     def tables(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
         """float64 [steps, bands]: the probability of drawing at most that band, between times [steps, classes]."""
