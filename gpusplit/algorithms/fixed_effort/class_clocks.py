@@ -31,8 +31,9 @@ LOSS_PER_LEVEL, STEEPEST_LOSS = 0.9, 2.5
 ACCEPTANCE, FIRST_SHARE = 0.4, 0.3
 # A component is blamed if, when it is degraded, it lies on the violated cut at least this often for a typical member.
 BLAMED = 0.05
-# It joins no class whose typical member is degraded more than so many times as often.
-RARER = 6.0
+# It joins no class whose typical member is degraded more than so many times as often. That member counts as no more
+# than common, since a continuous capacity is nearly always below its top.
+RARER, COMMON = 6.0, 0.05
 BASE_EFFORT, EFFORT_PER_LEVEL, EDGES_PER_LEVEL = 512, 48, 1_500_000
 
 
@@ -105,7 +106,8 @@ class ClassClocks:
         guilty = rate > BLAMED * (rate @ blamed) / max(1, blamed.sum())
         if guilty.any():  # a much rarer outage adds little to a wide cut, and a fast clock would hide its own modes
             chances = self._splitter.clock.chance_unsettled
-            guilty &= (chances * RARER > np.median(np.repeat(chances[guilty], blamed[guilty]))) | (self.classes > 0)
+            typical = min(COMMON, float(np.median(np.repeat(chances[guilty], blamed[guilty]))))
+            guilty &= (chances * RARER > typical) | (self.classes > 0)
         if self._apart is not None and blamed[guilty & ~self._apart].sum() > blamed[guilty & self._apart].sum():
             guilty &= ~self._apart
         aim = np.maximum(self._depth * even - math.log(AIMED_CROWDING), self._depth * even / 4)
