@@ -104,9 +104,11 @@ class ClassClocks:
         degraded, blamed = climb.degraded[telling].sum(axis=0), climb.blamed[telling].sum(axis=0)
         rate = blamed / (degraded + 1)
         guilty = rate > BLAMED * (rate @ blamed) / max(1, blamed.sum())
-        if guilty.any():  # a much rarer outage adds little to a wide cut, and a fast clock would hide its own modes
+        # A much rarer outage adds little to a wide cut, and a fast clock would hide its own failure modes. If such
+        # outages crowd the levels too, the next pilot gives them a slower class.
+        if (joining := guilty & (self.classes == 0)).any():
             chances = self._splitter.clock.chance_unsettled
-            typical = min(COMMON, float(np.median(np.repeat(chances[guilty], blamed[guilty]))))
+            typical = min(COMMON, float(np.median(np.repeat(chances[joining], blamed[joining]))))
             guilty &= (chances * RARER > typical) | (self.classes > 0)
         if self._apart is not None and blamed[guilty & ~self._apart].sum() > blamed[guilty & self._apart].sum():
             guilty &= ~self._apart
