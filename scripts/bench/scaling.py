@@ -49,12 +49,12 @@ def outcome(process: "subprocess.Popen[str]") -> tuple[dict, int]:
 def threads() -> None:
     header("Case", "Two threads over one")
     for name, replications in (
-        ("dodecahedron-discrete-1e-4-T200", 1500),
-        ("lattice6-1e-8", 1000),
-        ("grid20-inner", 80),
+        ("dodecahedron-discrete-1e-4-T200", 15_000),
+        ("lattice6-1e-8", 12_000),
+        ("grid20-inner", 600),
     ):
         gains = []
-        for _ in range(5):
+        for _ in range(3):
             one, two = (
                 run(CASES[name], method="splitting", threads=each, replications=replications) for each in (1, 2)
             )

@@ -15,8 +15,8 @@ CONTRADICTION = 3.5
 # The check's search gets this share of the sampler's counted work, within these limits. The least is for an
 # error of 1%: a sharper result needs a sharper check.
 CHECK_SHARE, LEAST_CHECK_WORK, MOST_CHECK_WORK = 0.1, 150_000, 30_000_000
-# A step of splitting in lockstep takes about so many times less work than one by itself.
-LOCKSTEP_GAIN = 10
+# A step of splitting in lockstep counts for so many times less work: it is quicker, and runs on all threads.
+LOCKSTEP_GAIN = 30
 CHECK_SAMPLES = (16, 4096)
 
 
