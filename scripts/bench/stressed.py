@@ -22,7 +22,7 @@ def stressed() -> None:
         question |= {"supply_failure_probability": 0.05, "backend": "cpu"}
         result, check = gpusplit.estimate(network, **question, rel_error=0.03), ""
         if result.unreliability > LEAST_FOR_CRUDE:
-            work = {"effort": 256, "replications": CRUDE_SAMPLES // 256, "flow": "push-relabel"}
+            work: dict[str, Any] = {"effort": 256, "replications": CRUDE_SAMPLES // 256, "flow": "push-relabel"}
             crude = gpusplit.estimate(network, **question | work, method="crude")
             check = f"{crude.unreliability:.3g} ± {crude.std_error:.2g}"
         figure = f"{result.unreliability:.3g} ± {result.std_error:.2g}"
