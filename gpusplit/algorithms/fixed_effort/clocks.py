@@ -9,7 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusplit.core.problem.laws import Laws, by_component, chosen_laws, law_of_band, ranges, refined, tidy_laws
+from gpusplit.core.problem.laws import (
+    Laws,
+    by_component,
+    chosen_laws,
+    is_discrete,
+    law_of_band,
+    ranges,
+    refined,
+    tidy_laws,
+)
 from gpusplit.core.problem.problem import Problem
 
 # Where a continuous law is cut into bands: its lower tail thins out geometrically.
@@ -64,7 +73,7 @@ class Clock:
         bands, lowest, highest = by_component(laws, law_of), laws.first[:-1], laws.first[1:] - 1
         self._below, self._tail, self._top = bands.at_most, bands.at_most[lowest[law_of_band(laws)]], highest
         settled = laws.low[highest if name == "gradual" else np.minimum(lowest + 1, highest)]
-        continuous = np.logical_or.reduceat(laws.low < laws.high, lowest).astype(np.uint8)
+        continuous = (~is_discrete(laws)).astype(np.uint8)
         self.ladder = Ladder(bands.start, bands.length, settled[law_of], continuous[law_of], bands.low, bands.high)
         self.chance_unsettled = bands.at_most[np.maximum(highest - 1, lowest)][law_of]
         """float64 [components]: the probability of being below the top band at time 1, if there are several."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from gpusplit.core.jit.compiler import compiled_when_hot
 from gpusplit.core.maxflow.dinic import SPACE_ROWS, push_flow
-from gpusplit.core.problem.laws import Laws, last_band_below
+from gpusplit.core.problem.laws import Laws, appended, last_band_below
 from gpusplit.core.problem.problem import Graph, Problem, assemble
 
 # The base flow first keeps to what an edge has this surely while it is up.
@@ -74,10 +74,9 @@ class Transport:
             return problem
         new = problem.components + np.arange(loads)
         edges = np.vstack([problem.edge_table, np.column_stack([nodes[1:], np.full(loads, sink), 0 * new, new])])
-        fixed = (laws.first[-1] + 1 + np.arange(loads), np.ones(loads), -amounts[1:], -amounts[1:])
+        fixed = Laws(np.arange(loads + 1), np.ones(loads), -amounts[1:], -amounts[1:])
         law_of = np.append(problem.law_of, len(laws.first) - 1 + np.arange(loads))
-        commodity = np.array([[nodes[0], sink, amounts[0]]])
-        return assemble(sink + 1, edges, Laws(*map(np.append, laws, fixed)), law_of, commodity)
+        return problem.with_edges(edges, appended(laws, fixed), law_of)
 
     def balances(self, commodity: int) -> np.ndarray:
         own, balances = slice(*self.posts.first[commodity : commodity + 2]), np.zeros(self.problem.nodes, np.int64)

@@ -73,7 +73,7 @@ def _sample(problem: Problem, run: Run, found: list[Result]) -> Result:
         from gpusplit.estimators.methods.known_cuts import Sampler
     known = Known(make_transport(problem), run)
     found.append(known.bounds())
-    sampler = Sampler(problem, known, run)
+    sampler = Sampler(known, run)
     if sampler.failing_share() >= NEARLY_ALWAYS and (result := _tiny_reliability(problem, run, found)):
         return result
     if exact := known.search():

@@ -37,8 +37,8 @@ TREE_SHARE, TREE_OVERTIME = 0.01, 0.3
 
 
 class Sampler:
-    def __init__(self, problem: Problem, known: Known, run: Run) -> None:
-        self._problem, self._known, self._run = problem, known, run
+    def __init__(self, known: Known, run: Run) -> None:
+        self._known, self._run = known, run
         self._placement, self._forecast = Placement(run, "trees"), 0.0
         self._planner = Planner(known, run, partial(offloading.for_pilot, self._placement))
         self.failing_share = self._planner.failing_share
@@ -158,4 +158,4 @@ class Sampler:
 
 def estimate(problem: Problem, run: Run) -> Result:
     known = Known(make_transport(problem), run)
-    return known.search() or Sampler(problem, known, run).sample()
+    return known.search() or Sampler(known, run).sample()
